@@ -1,0 +1,1 @@
+"""Mechanisms, protocols, decoding and accounting. Nothing here imports Beam."""

@@ -1,0 +1,13 @@
+"""`--protocol one-record`."""
+
+from ldp.oracles import best_oracle
+from ldp.protocol import Method, Protocol, Setting
+from ldp.round import Round
+from ldp.rounds.one_record import OneRecord
+
+
+def _start(method: Method, setting: Setting) -> Round:
+    return OneRecord(setting.categories, best_oracle(setting.categories, setting.local_epsilon))
+
+
+PROTOCOL = Protocol(_start, most_rounds=1)

@@ -1,0 +1,105 @@
+"""A batch of users' own histograms, stored sparsely and without ids."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ldp.arrays import Integers, Mask
+from ldp.randomness import Random
+
+
+@dataclass(frozen=True, eq=False)
+class Users:
+    """User u holds `counts[i]` records of category `items[i]`, for `offsets[u] <= i < offsets[u + 1]`.
+
+    Every user has at least one record, and a user's items are distinct and ascending.
+    """
+
+    offsets: Integers  # int64
+    items: Integers  # int32
+    counts: Integers  # int64
+
+    @classmethod
+    def from_records(cls, owners: Integers, items: Integers, counts: Integers | None = None) -> Users:
+        """Group records in any order. Users come out in the order of `owners`, which are below 2^32."""
+        if len(owners) == 0:
+            return cls(np.zeros(1, np.int64), np.zeros(0, np.int32), np.zeros(0, np.int64))
+        item_bits = int(items.max()).bit_length()
+        key_type = np.uint32 if int(owners.max()).bit_length() + item_bits <= 32 else np.uint64
+        keys = owners.astype(key_type)
+        keys <<= key_type(item_bits)
+        keys |= items.astype(key_type)
+        if counts is None:
+            keys.sort()
+            runs = _run_edges(keys)
+            counts = np.diff(runs)
+        else:
+            order = np.argsort(keys)
+            keys = keys[order]
+            runs = _run_edges(keys)
+            counts = np.add.reduceat(counts[order].astype(np.int64), runs[:-1])
+        keys = keys[runs[:-1]]
+        offsets = _run_edges(keys >> key_type(item_bits))
+        return cls(offsets, (keys & key_type((1 << item_bits) - 1)).astype(np.int32), counts)
+
+    @classmethod
+    def from_lists(cls, records: Sequence[Sequence[int]]) -> Users:
+        """One non-empty list of category numbers for each user."""
+        owners = np.repeat(np.arange(len(records)), [len(own) for own in records])
+        return cls.from_records(owners, np.array([item for own in records for item in own], np.int64))
+
+    @classmethod
+    def from_histograms(cls, histograms: Integers) -> Users:
+        """A dense users-by-categories array of counts, with no empty row."""
+        held = histograms > 0
+        items = np.broadcast_to(np.arange(held.shape[1], dtype=np.int32), held.shape)[held]
+        return cls(_offsets(held.sum(axis=1)), items, histograms[held].astype(np.int64))
+
+    def __len__(self) -> int:
+        return len(self.offsets) - 1
+
+    @cached_property
+    def totals(self) -> Integers:
+        """Each user's number of records."""
+        return np.add.reduceat(self.counts, self.offsets[:-1])
+
+    @cached_property
+    def owners(self) -> Integers:
+        """The user that each entry of `items` and `counts` belongs to."""
+        return np.repeat(np.arange(len(self)), np.diff(self.offsets))
+
+    def select(self, chosen: Mask) -> Users:
+        lengths = np.diff(self.offsets)
+        entries = np.repeat(chosen, lengths)
+        return Users(_offsets(lengths[chosen]), self.items[entries], self.counts[entries])
+
+    def batches(self, most_users: int, most_entries: int) -> Iterator[Users]:
+        """Consecutive runs of users within both limits. A user is never split."""
+        start = 0
+        while start < len(self):
+            fits = int(np.searchsorted(self.offsets, self.offsets[start] + most_entries, side="right")) - 1
+            stop = max(start + 1, min(fits, start + most_users))
+            entries = slice(self.offsets[start], self.offsets[stop])
+            offsets = self.offsets[start : stop + 1] - self.offsets[start]
+            yield Users(offsets, self.items[entries], self.counts[entries])
+            start = stop
+
+    def draw_record(self, random: Random) -> Integers:
+        """The category of one uniformly drawn record of each user."""
+        chosen = np.cumsum(self.totals) - self.totals + random.integers(self.totals, len(self))
+        return self.items[np.searchsorted(np.cumsum(self.counts), chosen, side="right")]
+
+
+def _run_edges(ordered: Integers) -> Integers:
+    """Where each run of equal values starts, then the length of the array."""
+    starts = np.ones(len(ordered) + 1, dtype=np.bool_)
+    np.not_equal(ordered[1:], ordered[:-1], out=starts[1:-1])
+    return np.flatnonzero(starts)
+
+
+def _offsets(lengths: Integers) -> Integers:
+    return np.concatenate([np.zeros(1, np.int64), np.cumsum(lengths)])

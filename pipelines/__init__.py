@@ -1,0 +1,1 @@
+"""The jobs, the `ldp` command, reading logs and writing releases."""

@@ -1,0 +1,1 @@
+"""Beam transforms that run a protocol: plumbing, with no privacy maths."""
