@@ -1,0 +1,1 @@
+"""The protocols of Acharya, Liu and Sun, "Discrete Distribution Estimation under User-level LDP"."""

@@ -1,0 +1,1 @@
+"""The privacy audit, and the faulty mechanisms that it must catch."""
