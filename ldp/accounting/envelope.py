@@ -1,0 +1,81 @@
+"""A share of a total budget that is fixed before any release's number of users is known.
+
+Each of R releases must be at least as private, at every ε, as one fixed mechanism: a Gaussian shift by μ
+that fails outright with chance β. Such bounds compose whatever lies beneath them and however that was
+chosen: R of them give a Gaussian shift by μ√R that fails with chance at most Rβ (Dong, Roth and Su).
+Shuffled reports are nearly Gaussian, so little is lost against knowing every release in advance.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from ldp.accounting.losses import CHANCE_ERROR, LOST_CHANCE, clone_losses
+from ldp.accounting.rounding import last_safe
+from ldp.arrays import Floats
+from ldp.errors import InputError
+
+_FAILURE_SHARE = 0.1  # of the total δ
+_CHECKS = 8192
+# The Gaussian curve is a difference of near-equal terms; from this shift on it is good to `_CURVE_ERROR`.
+_LEAST_SHIFT = 1e-7
+_CURVE_ERROR = 1e-4
+# Spending less is always allowed, and e^ε must fit a float.
+_LARGEST_TOTAL = 200.0
+_LARGEST_SHIFT = 20.0
+
+
+@dataclass(frozen=True)
+class Envelope:
+    shift: float
+    failure: float
+
+    @cached_property
+    def _epsilons(self) -> Floats:
+        return np.linspace(0, self.shift * (self.shift / 2 + 10), _CHECKS)
+
+    @cached_property
+    def _allowed(self) -> Floats:
+        # Both curves fall, so holding δ at each point to the envelope at the next covers all ε between.
+        following = np.append(gaussian_delta(self.shift, self._epsilons[1:]), 0)
+        return self.failure + (1 - self.failure) * following * (1 - _CURVE_ERROR)
+
+    def covers(self, users: int, local_epsilon: float) -> bool:
+        clones = clone_losses(users, local_epsilon)
+        cells = np.searchsorted(self._epsilons, clones.losses, side="right") - 1
+
+        def beyond_each_point(weights: Floats) -> Floats:
+            return np.cumsum(np.bincount(cells, clones.chances * weights, _CHECKS)[::-1])[::-1]
+
+        # 1 - e^(ε - loss), split so that it stays accurate for small losses.
+        gained = beyond_each_point(-np.expm1(-clones.losses)) * (1 + CHANCE_ERROR)
+        excused = beyond_each_point(np.exp(-clones.losses)) * np.expm1(self._epsilons)
+        return bool(np.all(gained - excused + LOST_CHANCE <= self._allowed))
+
+
+@lru_cache(maxsize=16)
+def envelope_for(central_epsilon: float, delta: float, releases: int) -> Envelope:
+    total = np.array([min(central_epsilon, _LARGEST_TOTAL)])
+
+    def fits(shift: float) -> bool:
+        curve = gaussian_delta(shift * math.sqrt(releases), total)[0]
+        return bool(curve * (1 + _CURVE_ERROR) <= (1 - _FAILURE_SHARE) * delta)
+
+    failure = _FAILURE_SHARE * delta / releases
+    if failure < 2 * LOST_CHANCE or not fits(_LEAST_SHIFT):
+        raise InputError(
+            f"a central ε′ of {central_epsilon:g} with δ = {delta:g} is too little to share among "
+            f"{releases:,} releases; give more, or fewer releases"
+        )
+    return Envelope(last_safe(fits, safe=_LEAST_SHIFT, limit=_LARGEST_SHIFT), failure)
+
+
+def gaussian_delta(shift: float, epsilons: Floats) -> Floats:
+    """The hockey-stick divergence of N(shift, 1) from N(0, 1)."""
+    from scipy.special import ndtr
+
+    return ndtr(shift / 2 - epsilons / shift) - np.exp(epsilons) * ndtr(-shift / 2 - epsilons / shift)
