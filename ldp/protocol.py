@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, fields
 
+from ldp.arrays import Floats
 from ldp.errors import InputError
 from ldp.estimate import Estimate
 from ldp.protocols import DEFAULT_PROTOCOL, find_protocol
@@ -29,6 +30,8 @@ class Protocol:
     options: frozenset[str] = frozenset()  # the fields of `Method` that it reads
     required: frozenset[str] = frozenset()  # those that it cannot do without
     check: Callable[[Method], None] | None = None  # refuses options that do not go together
+    # Of each category's raw estimate, predicted for users who draw independently from the given shares.
+    variance: Callable[[Method, Setting, Floats], Floats] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +65,7 @@ class Method:
 
     @property
     def most_rounds(self) -> int:
-        return find_protocol(self.protocol).most_rounds
+        return 1 if self.prior is not None else find_protocol(self.protocol).most_rounds
 
     def start(self, setting: Setting) -> Round:
         return find_protocol(self.protocol).start(self, setting)
