@@ -6,11 +6,11 @@ import json
 import os
 import sqlite3
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from ldp.accounting import DEFAULT_DELTA, Composition, Guarantee, compose
 from ldp.accounting.checks import checked_delta, checked_epsilon
@@ -102,25 +102,34 @@ class Ledger:
         `supersedes` is the key of an earlier round of the same collection, answered by other users. Its
         charge is lifted, once, if `guarantee` covers it.
         """
+        return self._spend([(key, guarantee, release_json)], supersedes)[0]
+
+    def spend_all(self, releases: Iterable[tuple[str, Guarantee, str]]) -> list[str]:
+        """`spend` for each key, guarantee and release, in one transaction: all are paid for, or none."""
+        return self._spend(list(releases), supersedes=None)
+
+    def _spend(self, releases: list[tuple[str, Guarantee, str]], supersedes: str | None) -> list[str]:
         with self._transaction("IMMEDIATE") as database:
-            if (earlier := self._stored(database, key)) is not None:
-                return earlier
-            budget, charges = self._budget(database), self._charges(database)
-            lifted = _lift_charge(charges, supersedes, [guarantee])
-            total = self._total_within(budget, list(charges.values()), [guarantee])
-            database.execute(
-                "INSERT INTO spends VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)",
-                (
-                    _storable(key),
-                    datetime.now(UTC).isoformat(timespec="seconds"),
-                    json.dumps(guarantee.to_json()),
-                    lifted,
-                    total.local_epsilon,
-                    total.central_epsilon,
-                    release_json,
-                ),
-            )
-        return release_json
+            unpaid = {
+                _storable(key): (guarantee, text)
+                for key, guarantee, text in releases
+                if self._stored(database, key) is None
+            }
+            if unpaid:
+                budget, charges = self._budget(database), self._charges(database)
+                asked = [guarantee for guarantee, _ in unpaid.values()]
+                lifted = _lift_charge(charges, supersedes, asked)
+                total = self._total_within(budget, list(charges.values()), asked)
+                now = datetime.now(UTC).isoformat(timespec="seconds")
+                totals = total.local_epsilon, total.central_epsilon
+                database.executemany(
+                    "INSERT INTO spends VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)",
+                    (
+                        (key, now, json.dumps(guarantee.to_json()), lifted, *totals, text)
+                        for key, (guarantee, text) in unpaid.items()
+                    ),
+                )
+            return [cast(str, self._stored(database, key)) for key, _, _ in releases]
 
     def balance(self) -> dict[str, Any]:
         """The budget, the total spent, and each spend with the total after it."""

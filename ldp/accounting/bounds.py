@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import lru_cache
 
 from ldp.accounting.losses import LARGEST_AMPLIFIED_EPSILON, LOST_CHANCE, clone_losses, response_losses
 from ldp.accounting.rounding import LEAST_EPSILON, last_safe, round_up
@@ -17,6 +18,7 @@ def clones_delta(users: int, local_epsilon: float, central_epsilon: float) -> fl
     return clone_losses(users, local_epsilon).divergence(central_epsilon) + LOST_CHANCE
 
 
+@lru_cache(maxsize=4096)
 def clones_epsilon(users: int, local_epsilon: float, delta: float) -> float:
     """The numerical bound of Feldman, McMillan and Talwar (2021), for any ε-LDP randomizer."""
     return last_safe(

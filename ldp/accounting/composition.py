@@ -6,6 +6,7 @@ import math
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass
+from itertools import accumulate
 from typing import Any
 
 from ldp.accounting.bounds import clones_epsilon
@@ -14,12 +15,11 @@ from ldp.accounting.checks import checked_delta, checked_releases, checked_users
 from ldp.accounting.guarantee import DEFAULT_DELTA, Guarantee
 from ldp.accounting.losses import LARGEST_AMPLIFIED_EPSILON
 from ldp.accounting.rounding import add_up, divide_down, figure, last_safe
+from ldp.errors import InputError
 
 # With more kinds of release than this, near-equal ones are priced as the worst among them.
 _MOST_EXACT_KINDS = 64
 _KIND_STEP = 0.005
-# Below this δ a release, the error allowed to the convolution may decide the answer.
-_SMALL_DELTA = 1e-11
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,7 +95,10 @@ def calibrate_releases(
 
 
 def _local_total(kinds: Counter[tuple[int, float]]) -> float:
-    return add_up((epsilon, count) for (_, epsilon), count in kinds.items())
+    total = add_up((epsilon, count) for (_, epsilon), count in kinds.items())
+    if total == math.inf:
+        raise InputError("the local epsilons are too large to add up; give a smaller one, such as 1")
+    return total
 
 
 def _central_total(kinds: Counter[tuple[int, float]], delta: float) -> float:
@@ -109,11 +112,18 @@ def _central_total(kinds: Counter[tuple[int, float]], delta: float) -> float:
     # Importing dp-accounting takes about a second, which a single release need not pay.
     from ldp.accounting.convolution import composed_epsilon
 
-    if len(kinds) > _MOST_EXACT_KINDS:
-        kinds = _merged(kinds)
-    if (share := divide_down(delta, releases)) < _SMALL_DELTA:
-        ceiling = min(ceiling, add_up((clones_epsilon(*kind, share), count) for kind, count in kinds.items()))
-    return composed_epsilon(tuple(kinds.items()), delta, ceiling)
+    priced = _merged(kinds) if len(kinds) > _MOST_EXACT_KINDS else kinds
+    return _or_plain_sum(composed_epsilon(tuple(priced.items()), delta, ceiling), kinds, delta)
+
+
+def _or_plain_sum(composed: float, kinds: Counter[tuple[int, float]], delta: float) -> float:
+    """Adding each release's ε′ at an equal share of δ wins where δ is too small for the convolution."""
+    # Each ε′ at the whole δ is smaller still and is cached, so this nearly always settles it at once.
+    too_low = accumulate(count * clones_epsilon(*kind, delta) for kind, count in kinds.items())
+    if any(partial_sum >= composed for partial_sum in too_low):
+        return composed
+    share = divide_down(delta, kinds.total())
+    return min(composed, add_up((clones_epsilon(*kind, share), count) for kind, count in kinds.items()))
 
 
 def _merged(kinds: Counter[tuple[int, float]]) -> Counter[tuple[int, float]]:

@@ -38,9 +38,9 @@ def composed_epsilon(kinds: Counted, delta: float, ceiling: float) -> float:
     """The least ε′ that can be certified for all these releases together, or else `ceiling`."""
     releases = sum(count for _, count in kinds)
     spread = math.sqrt(sum(count * _mean_square(kind) for kind, count in kinds))
-    # The grid adds at most step²/4 to each release's variance: under 0.1% of the whole. A power of two
+    # The grid adds at most step²/4 to each release's variance: under 0.4% of the whole. A power of two
     # seldom changes from one spend to the next, so that a ledger reuses nearly all of its last sum.
-    step = 2.0 ** math.floor(math.log2(spread / max(512, 16 * math.sqrt(releases))))
+    step = 2.0 ** math.floor(math.log2(spread / max(256, 8 * math.sqrt(releases))))
     total = _sum_of(kinds, step)
 
     def holds(epsilon: float) -> bool:
@@ -56,7 +56,7 @@ def _mean_square(kind: Kind) -> float:
     return float(np.sum(clones.chances * clones.losses**2))
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=512)
 def _sum_of(kinds: Counted, step: float) -> _Sum:
     if len(kinds) > 1:
         half = 1 << ((len(kinds) - 1).bit_length() - 1)
@@ -68,6 +68,7 @@ def _sum_of(kinds: Counted, step: float) -> _Sum:
     return _sum_of(((kind, half),), step) + _sum_of(((kind, count - half),), step)
 
 
+@lru_cache(maxsize=4096)
 def _on_grid(kind: Kind, step: float) -> _Sum:
     """Split each outcome between the grid points around its loss, keeping its chance under P and under Q.
 

@@ -49,7 +49,8 @@ class Envelope:
         cells = np.searchsorted(self._epsilons, clones.losses, side="right") - 1
 
         def beyond_each_point(weights: Floats) -> Floats:
-            return np.cumsum(np.bincount(cells, clones.chances * weights, _CHECKS)[::-1])[::-1]
+            in_cell = np.bincount(cells, clones.chances * weights, _CHECKS)
+            return np.cumsum(in_cell[::-1], dtype=np.float64)[::-1]
 
         # 1 - e^(ε - loss), split so that it stays accurate for small losses.
         gained = beyond_each_point(-np.expm1(-clones.losses)) * (1 + CHANCE_ERROR)
