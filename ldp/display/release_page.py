@@ -1,0 +1,159 @@
+"""The report of one release."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ldp.arrays import Integers
+from ldp.display import page, wording
+from ldp.display.page import escape
+from ldp.release import Release
+
+_MOST_ITEMS = 20_000
+# A browser lays out only the open folds, which keeps a large page quick and its printout short.
+_OPEN_ROWS, _OPEN_UNCLEAR_ROWS, _FOLD_ROWS = 40, 10, 500
+_MOST_LISTED_VALUES = 12
+
+
+def release_page(release: Release, most_items: int = _MOST_ITEMS) -> str:
+    items = wording.counted(len(release.labels), "item")
+    title, subtitle = "Share of each item", f"{items}; {wording.weighting(release)}."
+    if release.window is not None:
+        title += f", {wording.period(release.window)}"
+        subtitle += f" Time zone: {wording.zone_of(release.window)}."
+    return page.page(
+        title,
+        subtitle,
+        [
+            page.alerts(release.private, release.statement, release.estimate.warnings),
+            page.tiles(
+                ("Users", f"{release.guarantee.users:,}", "one report each"),
+                *page.privacy_tiles(release.guarantee, release.private),
+                ("Expected error", wording.expected_error(release), "total variation, from 0 to 1"),
+            ),
+            *_Bars(release).sections(most_items),
+            page.privacy_section(release.statement),
+            page.ledger_section(release.ledger),
+            page.section(
+                "method",
+                "Method",
+                _parameters({"protocol": release.protocol} | dict(release.estimate.parameters)),
+            ),
+        ],
+    )
+
+
+class _Bars:
+    """The tables of items, all on one scale."""
+
+    def __init__(self, release: Release) -> None:
+        self.release, self.percents = release, wording.Percents(release)
+        self.shares, (self.low, self.high) = release.estimate.shares, release.interval
+        self.ticks = page.axis(float(self.high.max()))
+
+    def sections(self, most_items: int) -> list[str]:
+        order = wording.largest_first(self.release)
+        clear, unclear = order[self.low[order] > 0], order[self.low[order] <= 0]
+        sections = [
+            self._search() if len(order) > _OPEN_ROWS else "",
+            page.section(
+                "estimates",
+                "Estimates",
+                page.note(self._reading(len(clear))),
+                self._tables(clear, _OPEN_ROWS, most_items),
+            ),
+        ]
+        if len(unclear):
+            explanation = (
+                f"The interval reaches zero for {wording.counted(len(unclear), 'item')}. Such an item may be "
+                f"absent, or hold up to {self.percents.interval(0, self.high[unclear].max())[1]}. "
+                "The order here is mostly noise."
+            )
+            tables = self._tables(unclear, _OPEN_UNCLEAR_ROWS, max(most_items - len(clear), 0))
+            sections.append(
+                page.section("unclear", "Cannot be told from zero", page.note(explanation), tables)
+            )
+        return sections
+
+    def _reading(self, clear: int) -> str:
+        if not clear:
+            return "No item can be told from zero. More users, fewer items or a larger ε would help."
+        words = f"The bar is the estimate; the line is its {wording.level(self.release)} interval."
+        by_chance = round(len(self.shares) * (1 - self.release.confidence) / 2)
+        if by_chance and clear < len(self.shares):
+            words += (
+                f" Each interval stands alone: of {len(self.shares):,} items that nobody had, about "
+                f"{by_chance:,} would be listed here by chance."
+            )
+        return words
+
+    def _search(self) -> str:
+        return (
+            '<section id="search" hidden><input type="search" placeholder="Find an item" '
+            'aria-label="Find an item"><p class="note" role="status"></p>'
+            f"{self._table(np.arange(0))}</section>"
+        )
+
+    def _tables(self, indices: Integers, open_rows: int, most: int) -> str:
+        listed = indices[:most]
+        if len(listed) <= open_rows * 3 // 2:
+            open_rows = len(listed)
+        markup = self._table(listed[:open_rows]) if len(listed) else ""
+        rest = listed[open_rows:]
+        folds = [rest[start : start + _FOLD_ROWS] for start in range(0, len(rest), _FOLD_ROWS)]
+        if len(folds) > 1:
+            firsts = range(open_rows + 1, len(listed) + 1, _FOLD_ROWS)
+            inner = "".join(
+                page.folded(f"{first:,} to {first + len(fold) - 1:,}", self._table(fold))
+                for first, fold in zip(firsts, folds, strict=True)
+            )
+        else:
+            inner = self._table(rest)
+        if folds:
+            together = self.percents.share(self.shares[rest].sum())
+            markup += page.folded(f"{wording.counted(len(rest), 'more item')}, {together} together", inner)
+        if left_out := len(indices) - len(listed):
+            words = f"{wording.counted(left_out, 'more item')} did not fit here; the release has them all."
+            markup += f'<p class="note left-out">{words}</p>'
+        return markup
+
+    def _table(self, indices: Integers) -> str:
+        marks = "".join(
+            f'<span style="left:{self._place(tick)}">{page.tick_label(tick)}</span>' for tick in self.ticks
+        )
+        return (
+            f'<table class="bars" style="--steps:{len(self.ticks) - 1}"><thead><tr><th>Item'
+            f'<th class="plot" aria-hidden="true"><div>{marks}</div><th>Estimate'
+            f"<th>{wording.level(self.release)} interval<tbody>\n{''.join(map(self._row, indices))}</table>"
+        )
+
+    def _row(self, index: int) -> str:
+        share, low, high = self.shares[index], self.low[index], self.high[index]
+        places = f"--e:{self._place(share)};--l:{self._place(low)};--h:{self._place(high)}"
+        return (
+            f"<tr{'' if low > 0 else ' class=unclear'}><th>{page.item_name(self.release.labels[index])}"
+            f'<td class=plot aria-hidden=true><div style="{places}"></div><td>{self.percents.share(share)}'
+            f"<td>{' – '.join(self.percents.interval(low, high))}\n"
+        )
+
+    def _place(self, share: float) -> str:
+        return f"{share / self.ticks[-1]:.1%}"
+
+
+def _parameters(value: Any) -> str:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return page.facts((str(name).replace("_", " "), _parameters(value[name])) for name in value)
+    if isinstance(value, list | tuple):
+        if len(value) > _MOST_LISTED_VALUES:
+            return f"{len(value):,} values, in the JSON"
+        return ("" if value and isinstance(value[0], Mapping) else ", ").join(map(_parameters, value))
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        return f"{value:.6g}"
+    return "none" if value is None else escape(value)

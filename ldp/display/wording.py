@@ -1,0 +1,100 @@
+"""The phrases and figures that the terminal and the page have in common."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from datetime import UTC, datetime, time, timedelta, tzinfo
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from ldp.accounting.rounding import figure, round_down
+from ldp.arrays import Integers
+from ldp.release import Release, Window
+
+
+class Percents:
+    """Shares to as many decimals as a release's noise makes worth reading. Intervals round outward."""
+
+    def __init__(self, release: Release) -> None:
+        low, high = release.interval
+        reach = max(float(np.median(high - low)) * 50, 1e-4)
+        self._decimals = max(1, 1 + math.ceil(-math.log10(reach)))
+
+    def share(self, share: float) -> str:
+        return f"{share * 100:.{self._decimals}f}%"
+
+    def interval(self, low: float, high: float) -> tuple[str, str]:
+        steps = 10 ** (self._decimals + 2)
+        lowest, highest = math.floor(round(low * steps, 6)), math.ceil(round(high * steps, 6))
+        return self.share(lowest / steps), self.share(highest / steps)
+
+
+def largest_first(release: Release) -> Integers:
+    """Positions in the domain. Items that the simplex set to zero keep the order of their raw estimates."""
+    return np.lexsort((-release.estimate.raw, -release.estimate.shares))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def level(release: Release) -> str:
+    return f"{release.confidence * 100:.10g}%"
+
+
+def weighting(release: Release) -> str:
+    return (
+        "each record counts once, up to a cap a user"
+        if release.weight == "records"
+        else "each user counts once"
+    )
+
+
+def expected_error(release: Release) -> str:
+    error = release.estimate.expected_tv
+    return f"{error:.2g}" if math.isfinite(error) else "unknown"
+
+
+def period(window: Window) -> str:
+    """Whole days by their first and last date; other windows by their ends."""
+    zone = zone_of(window)
+    start, end = window.start.astimezone(zone), window.end.astimezone(zone)
+    if start.time() == end.time() == time():
+        last = end.date() - timedelta(days=1)
+        return f"{last}" if last == start.date() else f"{start.date()} to {last}"
+    until = moment(end) if end.date() != start.date() else _clock(end)
+    if start.utcoffset() != end.utcoffset() or start.fold or end.fold:  # the clock shows an hour twice
+        return f"{moment(start)} {start.tzname()} to {until} {end.tzname()}"
+    return f"{moment(start)} to {until}"
+
+
+def moment(when: datetime) -> str:
+    return f"{when.date()} {_clock(when)}"
+
+
+def _clock(when: datetime) -> str:
+    return when.time().isoformat("milliseconds" if when.microsecond else "auto" if when.second else "minutes")
+
+
+def zone_of(window: Window) -> tzinfo:
+    try:
+        return ZoneInfo(window.timezone) if window.timezone else UTC
+    except (KeyError, OSError, ValueError):  # written where the zones were newer
+        return UTC
+
+
+def ledger_rows(ledger: Mapping[str, Any]) -> list[tuple[str, float | None]]:
+    """Each total in words, with the part of its budget that is gone."""
+    budget, spent = ledger["budget"], ledger["spent"]
+    rows: list[tuple[str, float | None]] = []
+    for key, name in ("central_epsilon", "central ε′"), ("local_epsilon", "local ε"):
+        words, allowed = f"{name} {figure(spent[key])} spent", budget[key]
+        if allowed is None:
+            rows.append((f"{words}, with no cap", None))
+        else:
+            at = f" at δ = {figure(budget['delta'])}" if key == "central_epsilon" else ""
+            rows.append((f"{words} of {round_down(allowed):g}{at}", spent[key] / allowed))
+    return rows
