@@ -1,0 +1,158 @@
+"""An event log: any mix of Parquet, CSV and JSON files, as Arrow batches of user, item and time."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import pyarrow as pa
+
+from ldp.errors import InputError
+from pipelines.reading import decoding, delimited, json_files, parquet
+from pipelines.reading.files import find_files, open_file, open_unpacked
+from pipelines.reading.source_file import Rows, SourceFile, name_key
+from pipelines.reading.times import TimeParser
+from transforms.figures import DEFAULT_MAX_BAD_SHARE, LogFigures
+from transforms.text import as_text, one_array
+
+_USUAL_COMPRESSION = 5
+
+
+@dataclass(frozen=True)
+class Split:
+    """A part of a log that one worker reads."""
+
+    file: SourceFile
+    rows: int  # exact for Parquet, an estimate for text
+    reader: Callable[[SourceFile], Iterator[Rows]] = field(repr=False)
+
+    @property
+    def path(self) -> str:
+        return self.file.path
+
+
+@dataclass(frozen=True)
+class Log:
+    """`path` is a file, a glob or a folder. Times are read only if `time_column` is given."""
+
+    path: str
+    user_column: str = "user_id"
+    item_column: str = "item"
+    time_column: str | None = None
+    time_format: str | None = None
+    time_zone: str = "UTC"
+    encoding: str | None = None
+    max_bad_share: float = DEFAULT_MAX_BAD_SHARE
+    ignore: tuple[str, ...] = ()  # files in the log's folder that are no part of it
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "path", os.fspath(self.path))
+        if not 0 <= self.max_bad_share <= 1:
+            raise InputError(
+                f"--max-bad-share is {self.max_bad_share}; give a share from 0 to 1, such as 0.05"
+            )
+        column_roles(self.user_column, self.item_column, self.time_column)
+        decoding.check_encoding(self.encoding)
+        TimeParser(self.time_format, self.time_zone)
+
+    def splits(self) -> list[Split]:
+        """Opens every file and checks its columns, so that most bad input is refused before a job starts."""
+        columns = column_roles(self.user_column, self.item_column, self.time_column)
+        sizes = find_files(self.path)
+        ignored = {os.path.abspath(path) for path in self.ignore} if len(sizes) > 1 else set()
+        splits: list[Split] = []
+        for path, size in sizes.items():
+            if size and os.path.abspath(path) not in ignored:
+                splits += _file_splits(SourceFile(path, columns, self.encoding), size)
+        if not splits:
+            raise InputError(f"the log {self.path} is empty; give a file with at least one row")
+        return splits
+
+    def read(self, split: Split) -> Iterator[tuple[pa.RecordBatch, LogFigures]]:
+        """Batches of at most about a million rows, each with the figures of the rows skipped beside it.
+
+        Ids and items keep the type they were stored in, which may differ from one batch to the next.
+        """
+        roles = column_roles(self.user_column, self.item_column, self.time_column)
+        from_folders = SourceFile(split.path, roles).partitions()
+        for table, figures in split.reader(split.file):
+            columns = {
+                role: one_array(table[role])
+                if role in table.column_names
+                else _repeated(from_folders.get(role), len(table))
+                for role in roles
+            }
+            batch = pa.record_batch(columns)
+            if self.time_column is not None:
+                batch, untimed = self._with_times(batch, split.path)
+                figures += untimed
+            for start in range(0, max(len(batch), 1), parquet.BATCH_ROWS):
+                yield batch.slice(start, parquet.BATCH_ROWS), figures
+                figures = LogFigures()
+
+    def _with_times(self, batch: pa.RecordBatch, path: str) -> tuple[pa.RecordBatch, LogFigures]:
+        parser = TimeParser(self.time_format, self.time_zone)
+        try:
+            times = parser.parse(batch["time"])
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+        timed = batch.set_column(2, "time", times)
+        if not times.null_count:
+            return timed, LogFigures()
+        untimed = batch.filter(times.is_null())
+        owned = untimed.filter(as_text(untimed["user"]).is_valid())
+        examples = (f"a row of {path} ({parser.reason(owned['time'].slice(0, 1))})",) if len(owned) else ()
+        figures = LogFigures(
+            without_id=len(untimed) - len(owned), unparsable=len(owned), unparsable_examples=examples
+        )
+        return timed.filter(times.is_valid()), figures
+
+
+def column_roles(user_column: str, item_column: str, time_column: str | None) -> dict[str, str]:
+    columns = {"user": user_column, "item": item_column} | (
+        {} if time_column is None else {"time": time_column}
+    )
+    keys = {name_key(name) for name in columns.values()} - {""}
+    if len(keys) < len(columns):
+        flags = " and ".join(f"--{role}-column {name!r}" for role, name in columns.items())
+        raise InputError(f"{flags} do not name different columns; give each its own")
+    return columns
+
+
+def _file_splits(file: SourceFile, size: int) -> list[Split]:
+    """The format is told from the content, and from the name only where the content's start is damaged."""
+    with open_file(file.path) as raw:
+        head = raw.read(4)
+    if head in (b"PAR1", b"PARE"):
+        return [
+            Split(file, rows, partial(parquet.read, row_groups=groups)) for groups, rows in parquet.plan(file)
+        ]
+    with open_unpacked(file.path) as unpacked:
+        size *= 1 if unpacked.read(4) == head else _USUAL_COMPRESSION
+    start = decoding.read_start(file.path, file.encoding)
+    if not start.text.strip():
+        return []
+    reader: Callable[[SourceFile], Iterator[Rows]]
+    if re.match(rb'\s*(\{\s*["}]|\[\s*[][{])', start.text) or _is_json_below_junk(file, start.text):
+        document = json_files.is_document(start)
+        file = replace(file, columns=json_files.find_columns(file, document))
+        if not file.columns:
+            return []
+        reader = json_files.read_document if document else json_files.read_lines
+        records = start.text.count(b"{" if document else b"\n")
+    else:
+        reader = partial(delimited.read, header=delimited.find_header(file, start))
+        records = start.text.count(b"\n")
+    return [Split(file, max(1, size * records // len(start.text)), reader)]
+
+
+def _is_json_below_junk(file: SourceFile, start: bytes) -> bool:
+    named = re.search(r"\.(nd)?jsonl?(\.\w+)?$", file.path, re.IGNORECASE)
+    return bool(named) or 2 * start.count(b'\n{"') > start.count(b"\n")
+
+
+def _repeated(text: str | None, count: int) -> pa.Array:
+    return pa.repeat(pa.scalar(text, pa.string()), count)

@@ -1,0 +1,94 @@
+"""Exact figures about a raw log. They are for the operator's terminal and never enter a release."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+
+from ldp.domain import OTHER
+from ldp.errors import InputError
+from ldp.text import quoted
+
+EXAMPLES = 3
+DEFAULT_MAX_BAD_SHARE = 0.01
+LARGE_SHARE = 0.2
+
+
+@dataclass(frozen=True)
+class LogFigures:
+    """Counts of rows, and a few examples of each trouble. Figures of batches add up with `+`."""
+
+    rows: int = 0  # that belong to a user; the next two are skipped
+    without_id: int = 0
+    unparsable: int = 0
+    empty_items: int = 0
+    unknown_items: int = 0
+    near_items: int = 0  # matched only without their case or spaces
+    unparsable_examples: tuple[str, ...] = ()  # each says where and why
+    unknown_examples: tuple[str, ...] = ()
+    near_examples: tuple[tuple[str, str], ...] = ()  # the log's spelling, the domain's
+    ambiguous_examples: tuple[str, ...] = ()  # unknown, because near to several items
+    unknown_causes: tuple[str, ...] = ()
+
+    def __add__(self, other: LogFigures) -> LogFigures:
+        sums = (getattr(self, field.name) + getattr(other, field.name) for field in fields(self))
+        merged: list = [tuple(dict.fromkeys(s))[:EXAMPLES] if isinstance(s, tuple) else s for s in sums]
+        return LogFigures(*merged)
+
+    @property
+    def total(self) -> int:
+        return self.rows + self.without_id + self.unparsable
+
+    def check(self, max_bad_share: float = DEFAULT_MAX_BAD_SHARE) -> None:
+        """Refuse a log that is empty or too damaged to stand for its users."""
+        if self.unparsable > max_bad_share * self.total or (self.unparsable and not self.rows):
+            raise InputError(
+                f"{self._share(self.unparsable)} cannot be parsed{self._first_unparsable()}; "
+                f"mend them, or raise --max-bad-share from {max_bad_share:g}"
+            )
+        if self.without_id and not self.rows:
+            raise InputError("the log has no users: every row's id is empty; check --user-column")
+        if not self.rows:
+            raise InputError("the log is empty; give a file with at least one row")
+
+    def notices(self) -> list[str]:
+        """Lines for the terminal. A clean log has none."""
+        lines = []
+        if self.unparsable:
+            lines.append(
+                f"skipped {self._share(self.unparsable)} that cannot be parsed{self._first_unparsable()}"
+            )
+        if self.without_id:
+            lines.append(f"skipped {self._share(self.without_id)} without a user id")
+        if self.near_items:
+            pairs = ", ".join(f"{quoted(seen)} as {quoted(item)}" for seen, item in self.near_examples)
+            lines.append(f"matched {self._share(self.near_items)} despite case, spaces or '.0': {pairs}")
+        if self.empty_items:
+            lines.append(f"counted {self._share(self.empty_items)} with an empty item as {OTHER}")
+        if self.unknown_items:
+            lines.append(
+                f"counted {self._share(self.unknown_items)} with an unknown item as {OTHER}, "
+                f"such as {', '.join(map(quoted, self.unknown_examples))}"
+            )
+        if self.ambiguous_examples:
+            lines.append(
+                f"warning: {quoted(self.ambiguous_examples[0])} differs only by case or spaces from several "
+                f"items of the domain, so it counts as {OTHER}; spell it as one of them"
+            )
+        if self.unknown_items + self.empty_items > LARGE_SHARE * self.rows:
+            lines.append(f"warning: a large share of items is outside the domain; {self._likely_cause()}")
+        return lines
+
+    def _likely_cause(self) -> str:
+        if self.empty_items > self.unknown_items:
+            return "most of them are empty, so check --item-column"
+        if self.unknown_causes:
+            return self.unknown_causes[0]
+        if self.unknown_items + self.empty_items == self.rows:
+            return "none matches, so --item-column or --domain is probably the wrong one"
+        return "the domain is probably incomplete or out of date"
+
+    def _share(self, count: int) -> str:
+        return f"{count:,} of {self.total:,} rows ({100 * count / self.total:.3g}%)"
+
+    def _first_unparsable(self) -> str:
+        return f", such as {self.unparsable_examples[0]}" if self.unparsable_examples else ""

@@ -1,0 +1,124 @@
+"""`ldp.text` for Arrow columns: the same answers, with Python only for the values that need it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+import numpy.typing as npt
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ldp.errors import InputError
+from ldp.text import (
+    NAN_SPELLINGS,
+    PADDING,
+    SCIENTIFIC_PATTERN,
+    UUID_PATTERN,
+    WHOLE_FLOAT_PATTERN,
+    id_text,
+    rounded_id,
+    value_text,
+)
+
+
+def as_text(ids: pa.Array | pa.ChunkedArray) -> pa.StringArray:
+    """`id_text` of each id: null where the row belongs to nobody."""
+    ids = one_array(ids)
+    if pa.types.is_dictionary(ids.type):
+        return as_text(ids.dictionary).take(ids.indices)
+    if pa.types.is_integer(ids.type):
+        return ids.cast(pa.string())
+    if pa.types.is_floating(ids.type):
+        return _float_ids(ids)
+    return _canonical_ids(ids.cast(pa.string()) if is_text(ids.type) else column_text(ids))
+
+
+def column_text(values: pa.Array) -> pa.StringArray:
+    """`value_text` of each value, except that text is left in the Unicode form it came in."""
+    kind = values.type
+    if is_text(kind) or pa.types.is_integer(kind) or pa.types.is_null(kind):
+        return values.cast(pa.string())
+    if isinstance(kind, pa.BaseExtensionType):
+        if kind.extension_name != "arrow.uuid":
+            return column_text(values.storage)
+        distinct = values.storage.dictionary_encode()
+        uuids = pa.ExtensionArray.from_storage(kind, distinct.dictionary)
+        return pa.array(map(value_text, uuids.to_pylist()), pa.string()).take(distinct.indices)
+    if pa.types.is_nested(kind):
+        raise InputError(f"a column of ids or items holds {kind}; give one value a row, as text or a number")
+    if pa.types.is_floating(kind):
+        narrow = np.dtype(f"f{kind.byte_width}").type  # so that a float32 0.1 reads "0.1"
+        return _each_distinct(values.cast(pa.float64()), lambda value: value_text(narrow(value)))
+    return _each_distinct(values, value_text)
+
+
+def one_array(column: pa.Array | pa.ChunkedArray) -> pa.Array:
+    """A column in one piece, in a layout that Arrow's kernels all accept."""
+    if isinstance(column, pa.ChunkedArray):
+        column = column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
+    if pa.types.is_run_end_encoded(column.type):
+        return pc.run_end_decode(column)
+    if pa.types.is_string_view(column.type):
+        return column.cast(pa.string())
+    return column.cast(pa.binary()) if pa.types.is_binary_view(column.type) else column
+
+
+def is_text(kind: pa.DataType) -> bool:
+    return pa.types.is_string(kind) or pa.types.is_large_string(kind) or pa.types.is_string_view(kind)
+
+
+def _float_ids(ids: pa.Array) -> pa.StringArray:
+    numbers = ids.to_numpy(zero_copy_only=False)
+    rounded = np.abs(numbers) >= 2 ** (np.finfo(numbers.dtype).nmant + 1)
+    if rounded.any():
+        raise rounded_id(numbers[rounded][0])
+    missing = np.isnan(numbers)
+    numbers = np.where(missing, 0, numbers)
+    whole = numbers.astype(np.int64)
+    return pa.array(whole, mask=missing).cast(pa.string()) if (whole == numbers).all() else column_text(ids)
+
+
+def _canonical_ids(ids: pa.StringArray) -> pa.StringArray:
+    """Each step runs only if the column holds a byte that could call for it."""
+    if len(ids) == 0:
+        return ids
+    offsets = np.frombuffer(ids.buffers()[1], np.int32)[ids.offset : ids.offset + len(ids) + 1]
+    letters = np.frombuffer(ids.buffers()[2] or b"", np.uint8)[offsets[0] : offsets[-1]]
+    lowest, highest = int(letters.min(initial=255)), int(letters.max(initial=0))
+    if lowest <= ord(" ") or highest > 127:
+        ids = pc.utf8_trim(ids, PADDING)
+    if highest > 127:
+        ids = _respell(ids, pc.invert(pc.string_is_ascii(ids)))
+    if lowest <= ord(".") and _holds(letters, "+", ",") | _holds(letters, ".", "."):
+        ids = _respell(ids, _matches(ids, f"{WHOLE_FLOAT_PATTERN}|{SCIENTIFIC_PATTERN}"))
+    if lowest <= ord("-") and _holds(letters, "A", "F"):
+        ids = pc.if_else(_matches(ids, UUID_PATTERN), pc.ascii_lower(ids), ids)
+    if pc.min(pc.binary_length(ids)).as_py() == 0 or (highest >= ord("a") and _has_length(ids, 3)):
+        nobody = pc.is_in(ids, pa.array(["", *NAN_SPELLINGS]))
+        ids = pc.if_else(nobody, pa.scalar(None, pa.string()), ids)
+    return ids
+
+
+def _has_length(ids: pa.StringArray, length: int) -> bool:
+    return bool(pc.any(pc.equal(pc.binary_length(ids), length)).as_py())
+
+
+def _holds(letters: npt.NDArray[np.uint8], first: str, last: str) -> bool:
+    return bool(((letters >= ord(first)) & (letters <= ord(last))).any())
+
+
+def _matches(ids: pa.StringArray, pattern: str) -> pa.BooleanArray:
+    return pc.match_substring_regex(ids, f"^(?:{pattern})$")
+
+
+def _respell(ids: pa.StringArray, chosen: pa.BooleanArray) -> pa.StringArray:
+    chosen = chosen.fill_null(False)
+    if not chosen.true_count:
+        return ids
+    return pc.replace_with_mask(ids, chosen, _each_distinct(ids.filter(chosen), id_text))
+
+
+def _each_distinct(values: pa.Array, spell: Callable[..., str | None]) -> pa.StringArray:
+    distinct = values.dictionary_encode()
+    return pa.array(map(spell, distinct.dictionary.to_pylist()), pa.string()).take(distinct.indices)
