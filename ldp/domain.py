@@ -92,7 +92,7 @@ def _as_items(values: Iterable[object]) -> tuple[str, ...]:
             raise InputError(f"item {len(items) + 1} of the domain is empty; remove it")
         if len(item) > MAX_ITEM_LENGTH:
             raise InputError(
-                f"the domain's item {quoted(item)} has over {MAX_ITEM_LENGTH:,} characters; list one item a line"
+                f"the domain's item {quoted(item)} has over {MAX_ITEM_LENGTH:,} characters; shorten it"
             )
         if len(items) == MAX_ITEMS:
             raise InputError(f"the domain has over {MAX_ITEMS:,} items; drop or merge the rare ones")

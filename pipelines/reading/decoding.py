@@ -79,7 +79,7 @@ def read_chunks(path: str, encoding: str | None, size: int, boundary: bytes = b"
 
 
 def read_start(path: str, encoding: str | None) -> Chunk:
-    """Enough of a file to tell its format by. The last line may be cut: a JSON array can be one endless line."""
+    """Enough of a file to tell its format by. A long last line is cut: a JSON array may be all one line."""
     start = b""
     for block in _with_line_feeds(_blocks(path, encoding, SAMPLE_BYTES)):
         start += block
@@ -91,7 +91,7 @@ def read_start(path: str, encoding: str | None) -> Chunk:
 
 def _too_long(path: str, line: int) -> InputError:
     return InputError(
-        f"line {line:,} of {path} is longer than the limit of {MAX_LINE_BYTES >> 20} MiB; put one record on a line"
+        f"line {line:,} of {path} is over the limit of {MAX_LINE_BYTES >> 20} MiB; put one record on a line"
     )
 
 

@@ -165,7 +165,7 @@ def _parse(file: SourceFile, header: Header, chunk: Chunk) -> Rows:
 
 
 def _arrow_table(file: SourceFile, header: Header, text: bytes, misfits: list[str] | None = None) -> pa.Table:
-    """Everything is read as text. Rows of another width go to `misfits`, or raise if there is no such list."""
+    """Everything is read as text. Rows of another width go to `misfits`, or raise without that list."""
 
     def set_aside(row: pyarrow.csv.InvalidRow) -> str:
         assert misfits is not None
@@ -186,7 +186,7 @@ def _arrow_table(file: SourceFile, header: Header, text: bytes, misfits: list[st
             block_size=len(text) + 1 if careful else 1 << 20,
         ),
         pyarrow.csv.ParseOptions(
-            header.delimiter,
+            delimiter=header.delimiter,
             newlines_in_values=b'"' in text,
             invalid_row_handler=set_aside if careful else None,
         ),

@@ -24,7 +24,7 @@ def read_domain(path: str | os.PathLike[str], other: bool = True, encoding: str 
         items = [
             cell[1].replace('""', '"') if (cell := _QUOTED_CELL.fullmatch(item)) else item for item in items
         ]
-    if items and re.match(r'\[\s*"|[[{]$|\{\s*"', items[0]) and items[-1].endswith(("]", "}")):
+    if items and re.match(r'\[\s*"|[{\[]$|\{\s*"', items[0]) and items[-1].endswith(("]", "}")):
         raise InputError(f"the domain {path} is JSON; list one item a line, without brackets or quotes")
     try:
         return Domain(items, other)

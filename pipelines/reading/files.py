@@ -154,7 +154,7 @@ def _file_system(path: str) -> Any:
         return FileSystems.get_filesystem(path)
     except ValueError:
         raise InputError(
-            f"Beam has no file system for {path}; copy the file here, or install Beam's gcp, aws or azure extra"
+            f"Beam has no file system for {path}; copy it here, or install Beam's gcp, aws or azure extra"
         ) from None
 
 
@@ -167,6 +167,6 @@ def _is_data(relative: str, path: str) -> bool:
     parts = PurePath(relative).parts
     if {"_delta_log", ".hoodie"} & set(parts) or relative.endswith(".metadata.json"):
         raise InputError(
-            f"{path} is a Delta, Hudi or Iceberg table, whose files include deleted rows; export it to Parquet"
+            f"{path} is a Delta, Hudi or Iceberg table, whose files keep deleted rows; export it to Parquet"
         )
     return not any(_NOT_DATA.fullmatch(part) for part in parts)
