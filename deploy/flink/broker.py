@@ -1,0 +1,75 @@
+"""A one-node Kafka broker on loopback."""
+
+from __future__ import annotations
+
+import socket
+from pathlib import Path
+from typing import Self
+
+from confluent_kafka.admin import AdminClient, NewTopic
+
+from deploy.flink.jars import fetch
+from deploy.flink.processes import LOOPBACK, SMALL_JVM, Process, free_ports
+
+
+class Broker:
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._port, controller_port = free_ports(2)
+        self.address = f"{LOOPBACK}:{self._port}"
+        self._java = ["java", *SMALL_JVM, "-Xmx512m", "-cp", f"{fetch('kafka')}/*"]
+        self._settings = folder / "kafka.properties"
+        settings = {
+            "process.roles": "broker,controller",
+            "node.id": 1,
+            "listeners": f"PLAINTEXT://{self.address},CONTROLLER://{LOOPBACK}:{controller_port}",
+            "controller.listener.names": "CONTROLLER",
+            "controller.quorum.voters": f"1@{LOOPBACK}:{controller_port}",
+            "log.dirs": folder / "topics",
+            "log.retention.ms": -1,  # or replayed events, which are old, would be deleted at once
+            "auto.create.topics.enable": "false",
+            "offsets.topic.replication.factor": 1,
+            "offsets.topic.num.partitions": 1,
+            "transaction.state.log.replication.factor": 1,
+            "transaction.state.log.min.isr": 1,
+            "transaction.state.log.num.partitions": 1,
+            "log.cleaner.dedupe.buffer.size": 2**21,
+        }
+        self._settings.write_text("".join(f"{key}={value}\n" for key, value in settings.items()))
+
+    def __enter__(self) -> Self:
+        format_storage = ["kafka.tools.StorageTool", "format", "--cluster-id=userldp", "--ignore-formatted"]
+        with Process(
+            [*self._java, *format_storage, "-c", self._settings], self._folder / "kafka.log"
+        ) as tool:
+            tool.finish()
+        self.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.kill()
+
+    def start(self) -> None:
+        self._process = Process([*self._java, "kafka.Kafka", self._settings], self._folder / "kafka.log")
+        try:
+            self._process.wait_until(self._listens, "Kafka to listen")
+        except BaseException:
+            self.kill()
+            raise
+
+    def kill(self) -> None:
+        self._process.kill()
+
+    def create_topic(self, name: str, partitions: int) -> str:
+        """Returns the topic as `ldp stream --input` takes it."""
+        admin = AdminClient({"bootstrap.servers": self.address})
+        admin.create_topics([NewTopic(name, partitions)], request_timeout=120)[name].result()
+        self._process.wait_until(
+            lambda: len(admin.list_topics(name, timeout=60).topics[name].partitions) == partitions,
+            "the topic",
+        )
+        return f"kafka://{self.address}/{name}"
+
+    def _listens(self) -> bool:
+        with socket.socket() as probe:
+            return probe.connect_ex((LOOPBACK, self._port)) == 0

@@ -1,0 +1,44 @@
+"""How far a Kafka partition has been read, in offsets and in event time. Times are in milliseconds."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pipelines.streaming.kafka_topic import BEGINNING
+
+CLOCK_SKEW = 60_000  # an event dated further ahead of its arrival says nothing about the time
+LONGEST_GAP = 60_000  # a partition that went unwatched for longer must prove itself idle afresh
+
+
+@dataclass(frozen=True)
+class Progress:
+    """Stored in the runner's checkpoints, so fields may be added but never renamed."""
+
+    partition: int
+    offset: int = BEGINNING
+    watermark: int = 0
+    quiet_since: int | None = None  # since when it has been read to its end without moving the watermark
+    checked_at: int = 0
+
+    def after_events(self, times: np.ndarray, arrived: int, max_delay: int) -> Progress:
+        """Follow the newest event, but not past `arrived`: a wrong clock must not close windows early."""
+        credible = times[times <= arrived + CLOCK_SKEW]
+        if not len(credible):
+            return self
+        watermark = min(int(credible.max()), arrived) - max_delay
+        return replace(self, watermark=watermark, quiet_since=None) if watermark > self.watermark else self
+
+    def after_check(self, at_end: bool, now: int, idle: int, max_delay: int) -> Progress:
+        """Follow the clock once the broker has had nothing newer for `idle`.
+
+        A backlog or an unreachable broker is not idleness: the events exist, and their windows must wait.
+        """
+        if not at_end:
+            return replace(self, quiet_since=None)
+        if self.quiet_since is None or now - self.checked_at > LONGEST_GAP:
+            return replace(self, quiet_since=now, checked_at=now)
+        if now - self.quiet_since < idle:
+            return replace(self, checked_at=now)
+        return replace(self, checked_at=now, watermark=max(self.watermark, now - idle - max_delay))
