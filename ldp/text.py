@@ -13,9 +13,9 @@ import numpy as np
 
 from ldp.errors import InputError
 
-# White space, and the invisible marks that copying and joining files leave behind.
+# White space, and the invisible marks that copying, joining files and fixed-width exports leave behind.
 PADDING = (
-    " \t\n\r\v\f\x85\xa0\u1680\u2000\u2001\u2002\u2003\u2004\u2005\u2006\u2007\u2008\u2009\u200a"
+    "\0 \t\n\r\v\f\x85\xa0\u1680\u2000\u2001\u2002\u2003\u2004\u2005\u2006\u2007\u2008\u2009\u200a"
     "\u200b\u200e\u200f\u2028\u2029\u202f\u205f\u2060\u3000\ufeff"
 )
 # How text files spell NaN. "NA", "None", "null" and "Nan" can be names, so they stay ids.

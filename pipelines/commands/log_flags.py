@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import sys
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -77,9 +78,13 @@ def log_from(arguments: argparse.Namespace, timed: bool = False) -> Log:
 
 
 def domain_from(arguments: argparse.Namespace) -> Domain:
-    from pipelines.reading import read_domain
+    from pipelines.reading.domain_file import domain_warnings, read_domain
 
-    return read_domain(arguments.domain, other=arguments.unknown == "other", encoding=arguments.encoding)
+    column = getattr(arguments, "item_column", "item")
+    domain = read_domain(arguments.domain, arguments.unknown == "other", arguments.encoding, column)
+    for warning in domain_warnings(domain, column):
+        print(warning, file=sys.stderr)
+    return domain
 
 
 def _add_encoding_flag(parser: argparse.ArgumentParser) -> None:

@@ -144,7 +144,7 @@ def _parse(file: SourceFile, header: Header, chunk: Chunk) -> Rows:
     named = max(place for place, name in enumerate(header.names) if name.strip(PADDING)) + 1
     mended, bad = [], []
     for row in misfits:
-        if not row.strip(PADDING + header.delimiter + '"\0\x1a'):
+        if not row.strip(PADDING + header.delimiter + '"\x1a'):
             continue
         try:
             cells = next(csv.reader([row], delimiter=header.delimiter))

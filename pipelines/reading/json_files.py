@@ -175,7 +175,7 @@ def _count_object_lines(text: bytes) -> int:
 
 def _line_records(chunk: Chunk) -> Iterator[Parsed]:
     for line, text in enumerate(chunk.text.decode().split("\n"), chunk.first_line):
-        if text := text.strip(PADDING + "\0\x1a\x1e"):
+        if text := text.strip(PADDING + ",\x1a\x1e"):
             try:
                 yield line, parse_record(text)
             except InputError as problem:

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from ldp.errors import InputError
 from pipelines.reading import decoding, delimited, json_files, parquet
@@ -16,9 +17,10 @@ from pipelines.reading.files import find_files, open_file, open_unpacked
 from pipelines.reading.source_file import Rows, SourceFile, name_key
 from pipelines.reading.times import TimeParser
 from transforms.figures import DEFAULT_MAX_BAD_SHARE, LogFigures
-from transforms.text import as_text, one_array
+from transforms.text import as_text, is_text, one_array
 
 _USUAL_COMPRESSION = 5
+_PLACEHOLDERS = ("NULL", "null", "None", "NA", "N/A", "#N/A", "<NA>", "\\N")
 
 
 @dataclass(frozen=True)
@@ -86,6 +88,7 @@ class Log:
                 for role in roles
             }
             batch = pa.record_batch(columns)
+            figures += LogFigures(placeholder_ids=_placeholder_ids(batch["user"]))
             if self.time_column is not None:
                 batch, untimed = self._with_times(batch, split.path)
                 figures += untimed
@@ -152,6 +155,12 @@ def _file_splits(file: SourceFile, size: int) -> list[Split]:
 def _is_json_below_junk(file: SourceFile, start: bytes) -> bool:
     named = re.search(r"\.(nd)?jsonl?(\.\w+)?$", file.path, re.IGNORECASE)
     return bool(named) or 2 * start.count(b'\n{"') > start.count(b"\n")
+
+
+def _placeholder_ids(ids: pa.Array) -> tuple[str, ...]:
+    if not is_text(ids.type) or (pc.min(pc.binary_length(ids)).as_py() or 0) > max(map(len, _PLACEHOLDERS)):
+        return ()
+    return tuple(ids.filter(pc.is_in(ids, pa.array(_PLACEHOLDERS))).unique().to_pylist())
 
 
 def _repeated(text: str | None, count: int) -> pa.Array:
