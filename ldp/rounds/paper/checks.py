@@ -7,6 +7,8 @@ from ldp.errors import InputError
 MOST_CATEGORIES = 2**24
 # Rows or blocks in one report. Only an ε that protects nothing could pay for more.
 MOST_PARTS = 32
+# Users with more records count a subsample, which keeps the decoder's tables small.
+MOST_RECORDS = 2**14
 
 
 def require(holds: bool, fault: str) -> None:

@@ -93,7 +93,7 @@ class HadamardResponse:
         totals = by_output.reshape(*by_output.shape[:-1], self.matrices, self.order).sum(axis=-1, dtype=float)
         return totals[..., np.arange(self.symbols) % self.matrices]
 
-    def decode(self, counts: Integers) -> tuple[Floats, Floats]:
+    def decode(self, counts: Floats | Integers) -> tuple[Floats, Floats]:
         """Unbiased shares and their standard errors, from the count of each output along the last axis."""
         reports = counts.sum(axis=-1, keepdims=True)
         divisor = np.maximum(reports, 1)

@@ -1,0 +1,94 @@
+"""From the tallies of every stage to an estimate, with warnings where it cannot be trusted."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ldp.arrays import Floats, Integers
+from ldp.estimate import Estimate, project_onto_simplex
+from ldp.rounds.paper import fit
+from ldp.rounds.paper.answers import Answers
+from ldp.rounds.paper.blocks import Blocks
+from ldp.rounds.paper.posterior import locate
+from ldp.rounds.paper.response import HadamardResponse
+from ldp.rounds.paper.tuning import users_to_localize
+
+CONTRADICTED = (
+    "The reports contradict the model that this protocol assumes, that each user has {records} or more "
+    "independent records from one distribution. The estimate may be far off, and its intervals were "
+    "widened to cover a check that needs no model. Use the protocol auto without --assume-iid."
+)
+TOO_FEW = (
+    "Localization cannot be trusted with {users:,} users: it needs about {needed:,.0f} at this epsilon, "
+    "domain and number of records. The error may be far above the paper's rate. Use the protocol auto."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    raw: Floats
+    variances: Floats
+    contradicted: bool
+
+
+def fit_coins(answers: Answers | None, users: int) -> Fitted:
+    """The symbols' shares. Without coins there is one symbol."""
+    if answers is None:
+        return Fitted(np.ones(1), np.zeros(1), contradicted=False)
+    coins, located = answers.coins, locate(answers)
+    raw, variances = coins.to_symbols(*located.without_shrinkage())
+    # Rows answered by one user share that user's records, so their errors add up on large symbols.
+    shares = np.clip(raw, 0, 1)
+    shared = (1 - 1 / coins.parts) * shares * (1 - shares) / (coins.signal * max(users, 1) * coins.records)
+    return Fitted(raw, variances + shared, fit.counts_are_not_binomial(answers, located.likeliest))
+
+
+def fit_blocks(blocks: Blocks, counts: Integers, masses: Fitted) -> Fitted:
+    inside = blocks.decode(counts)
+    raw, variances = blocks.combine(inside, masses.raw, masses.variances)
+    # Presence is curved in the mass, so it is compared with the range that the coins allow.
+    reach = 4 * np.sqrt(masses.variances)
+    low, high = blocks.presence(masses.raw - reach)[0], blocks.presence(masses.raw + reach)[0]
+    gaps = inside.present - np.clip(inside.present, low, high)
+    if masses.contradicted or fit.disagree(gaps, inside.present_variance):
+        return Fitted(blocks.combine_without_model(inside, masses.raw), variances, contradicted=True)
+    return Fitted(raw, variances, contradicted=False)
+
+
+def checked_estimate(
+    fitted: Fitted,
+    witness: HadamardResponse,
+    counts: Integers,
+    parameters: Mapping[str, Any],
+    warnings: tuple[str, ...],
+) -> Estimate:
+    """Hold the estimate against the witnesses', which is unbiased for any users.
+
+    Where they agree, both count by their precision. Where the model fails, the bias has no bound of its
+    own, so the interval is stretched until it holds the witnesses' whole interval.
+    """
+    plain, plain_error = witness.decode(counts)
+    # A count that is low by luck must not also look precise, so the model's own count has a say.
+    expected = counts.sum() * witness.law(project_onto_simplex(fitted.raw))
+    plain_variances = np.maximum(plain_error, witness.decode(expected)[1]) ** 2
+    gaps, total = plain - fitted.raw, plain_variances + fitted.variances
+    contradicted = fitted.contradicted or fit.disagree(gaps, total)
+    parameters = {**parameters, "model_contradicted": contradicted}
+    if contradicted:
+        warnings = (CONTRADICTED.format(records=parameters["records_per_user"]), *warnings)
+        error = np.sqrt(np.maximum(plain_variances, fitted.variances))
+        return Estimate.from_raw(
+            fitted.raw, error, bias=np.abs(gaps), parameters=parameters, warnings=warnings
+        )
+    weight = fitted.variances / total
+    error = np.sqrt(weight * plain_variances)
+    return Estimate.from_raw(fitted.raw + weight * gaps, error, parameters=parameters, warnings=warnings)
+
+
+def localization_warnings(answers: Answers | None, users: int) -> tuple[str, ...]:
+    needed = 0.0 if answers is None else users_to_localize(answers.coins)
+    return (TOO_FEW.format(users=users, needed=float(f"{needed:.2g}")),) if users < needed else ()

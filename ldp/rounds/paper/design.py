@@ -1,0 +1,120 @@
+"""Which of the paper's protocols runs for given k, m and ε, and the error to expect of it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ldp.errors import InputError
+from ldp.rounds.paper import tuning, walsh
+from ldp.rounds.paper.als import REGIMES, Als
+from ldp.rounds.paper.answers import Answers
+from ldp.rounds.paper.blocks import Blocks
+from ldp.rounds.paper.checks import MOST_PARTS, MOST_RECORDS
+from ldp.rounds.paper.coins import PatternCoins
+from ldp.rounds.paper.response import HadamardResponse
+
+__all__ = ["REGIMES", "check_regime", "first_round", "paper_regime", "predicted_error"]
+
+# The paper's ε₀, which the blocks' masses get where m is small.
+_MASS_EPSILON = 0.5
+
+
+def paper_regime(categories: int, records_per_user: int, local_epsilon: float) -> str:
+    if local_epsilon <= 1:
+        return "high-privacy"
+    if records_per_user >= categories:
+        return "large-m"
+    return "small-m" if local_epsilon <= math.log(categories / records_per_user) else "medium-m"
+
+
+def check_regime(regime: str | None) -> None:
+    if regime is not None and regime not in REGIMES:
+        raise InputError(f"--regime is {regime!r}; choose one of {', '.join(REGIMES)}")
+
+
+def first_round(
+    categories: int,
+    records_per_user: int,
+    users: int,
+    local_epsilon: float,
+    regime: str | None = None,
+    interactive: bool = True,
+) -> Als:
+    check_regime(regime)
+    witness = HadamardResponse.best(categories, local_epsilon)
+    records = min(records_per_user, MOST_RECORDS)
+    regime = regime or paper_regime(categories, records, local_epsilon)
+    blocks, symbols, coin_budget = None, categories, local_epsilon
+    if regime in ("small-m", "medium-m"):
+        coin_budget, block_parts = _split_budget(categories, records, local_epsilon, regime)
+        blocks = Blocks.best(categories, records, local_epsilon - coin_budget, block_parts)
+        symbols = blocks.count
+    if symbols == 1:
+        return Als(categories, regime, witness, 0.0, None, blocks)
+    most_parts = 1 if regime == "high-privacy" else min(walsh.order_for(symbols) - 1, MOST_PARTS)
+    parts = max(1, min(math.floor(coin_budget), most_parts))
+    if interactive and records > 1:
+        coins = tuning.localizing_coins(symbols, records, coin_budget, parts)
+        share = tuning.localizing_share(coins, users)
+    else:
+        coins, share = tuning.one_round_coins(symbols, records, coin_budget, parts, users), 1.0
+    # One record a user is unbiased for any users, so there is no model to check.
+    witness_share = tuning.WITNESS_SHARE if records > 1 else 0.0
+    return Als(categories, regime, witness, witness_share, coins, blocks, share)
+
+
+def _split_budget(categories: int, records: int, epsilon: float, regime: str) -> tuple[float, int]:
+    """The budget for the blocks' masses, and the number of blocks that each user looks into."""
+    if records == 1:
+        return 0.0, 1
+    if regime == "small-m" or epsilon / 2 <= math.log(categories / records):
+        return min(_MASS_EPSILON, epsilon / 2), 1
+    # Section 4.2 divides by ln(k/m), which is 0 at m = k. Its theorem's ln(k/m + 1) counts ⊥ too.
+    parts = math.floor(epsilon / (2 * math.log(max(categories / records, 1) + 1)))
+    return epsilon / 2, max(1, min(parts, records, categories, MOST_PARTS))
+
+
+def predicted_error(
+    categories: int,
+    records_per_user: int,
+    users: int,
+    local_epsilon: float,
+    regime: str | None = None,
+    interactive: bool = True,
+) -> float:
+    """The standard error of one category, under the model and near the uniform distribution."""
+    round = first_round(categories, records_per_user, users, local_epsilon, regime, interactive)
+    answering = max(users, 1) * (1 - round.witness_share)
+    variance = 0.0
+    if isinstance(round.coins, PatternCoins):
+        variance = _symbol_variance(round.coins, round.localizing_share, answering)
+    if blocks := round.blocks:
+        size, mass = categories / blocks.count, np.array([1 / blocks.count])
+        picked = blocks.response.variance * blocks.count / (blocks.parts * answering)
+        variance /= 1 + variance * float(blocks.presence(mass)[1][0]) ** 2 / picked
+        variance = variance / size**2 + (1 - 1 / size) * picked * float(blocks.stretch(mass)[0]) ** 2
+    witnesses = max(users, 1) * round.witness_share
+    return math.sqrt(1 / (1 / variance + witnesses / round.witness.variance))
+
+
+def _symbol_variance(coins: PatternCoins, localizing_share: float, users: float) -> float:
+    """From the Fisher information of each stage's answers, for coins near 1/2."""
+    spread = 0.5 / math.sqrt(coins.records)
+    angles = np.pi / 4 + min(spread, 0.1) * np.linspace(-1, 1, 9)
+    medians = (np.sin(angles) ** 2 * coins.records).astype(int) + 1
+    # A signal too faint for floats to show is replaced by a faint one, and scaled back through `strength`.
+    visible = coins if coins.signal > 1e-3 else replace(coins, budget=0.01, parts=1)
+    answers = Answers(visible, np.zeros((0, 0, 2), np.int64), tuple(medians.tolist()))
+    below, rates, above = (answers.yes_rates(angles + shift * spread) for shift in (-0.01, 0, 0.01))
+    information = ((above - below) / 0.02 / visible.signal) ** 2 / (rates * (1 - rates))
+    by_pattern, by_threshold = np.split(information, [len(coins.patterns)], axis=1)
+    strength = tuning.strength(coins, users)
+    localized = localizing_share * strength * np.average(by_pattern, axis=1, weights=coins.weights)
+    # A threshold that is d standard deviations off loses about a share 2d²/3 of its information.
+    refined = (1 - localizing_share) * strength * by_threshold.diagonal() * localized / (localized + 2 / 3)
+    shortfall = min(tuning.strength_to_localize(coins.records) / strength, 1e3)
+    row_variance = spread**2 * float(np.mean(1 / (localized + refined))) * (1 + shortfall**3)
+    return 4 * row_variance * (1 - 1 / coins.symbols) / (coins.rows + 1)
