@@ -56,6 +56,10 @@ class Round(ABC):
         """The chance that a user who has not yet reported answers this round. A last round has 1."""
         return 1.0
 
+    def asks(self, users: int, random: Random) -> Mask:
+        """Which of these users answer this round. Each draws secretly and afresh."""
+        return random.bernoulli(self.user_share, users)
+
     @property
     @abstractmethod
     def report_bounds(self) -> tuple[int, ...]:

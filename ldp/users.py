@@ -59,6 +59,14 @@ class Users:
         items = np.broadcast_to(np.arange(held.shape[1], dtype=np.int32), held.shape)[held]
         return cls(_offsets(held.sum(axis=1)), items, histograms[held].astype(np.int64))
 
+    @classmethod
+    def concatenate(cls, parts: Sequence[Users]) -> Users:
+        if len(parts) <= 1:
+            return parts[0] if parts else cls.from_lists([])
+        lengths = np.concatenate([np.diff(part.offsets) for part in parts])
+        items = np.concatenate([part.items for part in parts])
+        return cls(_offsets(lengths), items, np.concatenate([part.counts for part in parts]))
+
     def __len__(self) -> int:
         return len(self.offsets) - 1
 

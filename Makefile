@@ -1,0 +1,42 @@
+# Every target sets up what it needs, in .venv.
+PYTHON ?= python3
+BIN := .venv/bin
+PYTEST := $(BIN)/pytest -q
+
+.PHONY: install demo demo-stream test lint test-real test-browser test-deploy test-flink accuracy bench
+
+install: .venv/ready
+
+.venv/ready: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	touch $@
+
+demo: install
+	@$(BIN)/python examples/demo.py
+
+demo-stream: install
+	@$(BIN)/python examples/demo_stream.py
+
+test: install
+	$(PYTEST) --numprocesses auto --dist worksteal
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+test-real: install
+	$(PYTEST) --numprocesses auto --dist worksteal -m real_logs
+
+test-browser: install
+	$(PYTEST) -m browser
+
+test-flink: install
+	$(PYTEST) -m flink tests/flink
+
+accuracy: install
+	$(BIN)/python -m benchmarks.accuracy
+
+bench: install
+	$(BIN)/python -m benchmarks.speed

@@ -1,0 +1,34 @@
+"""Finds the earlier release that `--prior` names."""
+
+from __future__ import annotations
+
+import sys
+from datetime import datetime
+
+from ldp.domain import Domain
+from ldp.errors import InputError
+from ldp.estimate import Estimate
+from pipelines.delivery import released_windows
+from pipelines.output import read_release
+
+
+def find_prior(
+    path: str, domain: Domain, weight: str, before: datetime | None, is_output: bool
+) -> Estimate | None:
+    """A release, or from a folder of windows the last that ends by `before`.
+
+    A scheduled job names its own output, which holds no earlier window on the first day.
+    """
+    windows = released_windows(path)
+    if windows or is_output:
+        earlier = [folder for folder, window in windows.items() if before is None or window.end <= before]
+        if not earlier:
+            print(f"ldp: {path} holds no earlier window, so this run has no prior", file=sys.stderr)
+            return None
+        path = earlier[-1]
+    release = read_release(path)
+    if tuple(release.labels) != domain.labels:
+        raise InputError(f"the prior {path} has other items than the domain; run once without --prior")
+    if release.weight != weight:
+        raise InputError(f"the prior {path} has --weight {release.weight}; give the same, or no --prior")
+    return release.estimate

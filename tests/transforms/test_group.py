@@ -1,0 +1,108 @@
+from collections import Counter
+
+import apache_beam as beam
+import numpy as np
+import pyarrow as pa
+import pytest
+
+from ldp import Domain, InputError
+from tests.transforms.support import collect, histograms
+from transforms import GroupByUser, pieces
+from transforms.group import EncodeRecords, GatherUsers
+from transforms.ids import shard_of, split_ids
+
+DOMAIN = Domain(["a", "b", "c"])
+
+
+def grouped(elements, **options):
+    return histograms(
+        collect(lambda pipeline: pipeline | beam.Create(elements) | GroupByUser(DOMAIN, **options))
+    )
+
+
+def batch(users, items):
+    return pa.record_batch({"user_id": users, "item": items})
+
+
+def expected(users, codes):
+    own = {}
+    for user, code in zip(users, codes, strict=True):
+        own.setdefault(user, Counter())[code] += 1
+    return sorted(tuple(sorted(counts.items())) for counts in own.values())
+
+
+def test_one_person_stays_one_user_whatever_type_holds_the_id():
+    elements = [
+        (1, "a"),
+        ("1", "a"),
+        (1.0, "b"),
+        (np.int64(1), "zebra"),
+        batch(pa.array([1], pa.int8()), ["a"]),
+        batch([1.0], ["c"]),
+        pa.table({"user_id": pa.array(["1"]).dictionary_encode(), "item": ["c"]}),
+    ]
+    assert grouped(elements) == [((0, 3), (1, 1), (2, 2), (3, 1))]
+
+
+@pytest.mark.parametrize("number", [-5, 2**63 - 1, 2**63, 2**64 - 1])
+def test_integers_at_the_edges_meet_their_text(number):
+    stored = pa.array([number, 3], pa.int64() if number < 0 else pa.uint64())
+    elements = [batch(stored, ["a", "c"]), batch([str(number), "3"], ["b", "c"])]
+    assert grouped(elements) == [((0, 1), (1, 1)), ((2, 2),)]
+
+
+def test_ids_that_differ_as_text_stay_apart():
+    ids = ["7", "07", "007", str(2**64 + 7), str(2**65 + 7), "x" * 300 + "1", "x" * 300 + "2"]
+    assert len(grouped([batch(ids, ["a"] * len(ids))])) == len(ids)
+
+
+def test_records_without_an_id_belong_to_nobody():
+    assert grouped([(None, "a"), ("", "a"), batch([None, 2], ["a", "b"]), batch(pa.nulls(1), ["a"])]) == [
+        ((1, 1),)
+    ]
+
+
+@pytest.mark.parametrize("shards", [1, 7, 1100])
+def test_histograms_are_exact_with_a_dominant_user(shards, monkeypatch):
+    monkeypatch.setattr(pieces, "_MOST_WAITING_ROWS", 500)
+    monkeypatch.setattr(pieces, "_LEAST_ROWS_WORTH_COUNTING", 100)
+    generator = np.random.default_rng(0)
+    numbers = generator.integers(200, size=6000) * (generator.random(6000) < 0.5)
+    users = [f"user-{number}" if number % 3 else str(number) for number in numbers]
+    codes = generator.integers(3, size=6000).tolist()
+    table = pa.table({"user_id": users, "item": [DOMAIN.items[code] for code in codes]})
+    assert grouped(table.to_batches(1500), shards=shards) == expected(users, codes)
+
+
+def test_spilled_records_are_private_and_group_alike(tmp_path):
+    users, codes = [5, 6, 5, 7, 5], [0, 1, 0, 2, 1]
+    records = pa.record_batch({"user": users, "item": [DOMAIN.items[code] for code in codes]})
+
+    def build(pipeline):
+        keyed, _ = pipeline | beam.Create([records]) | EncodeRecords(DOMAIN)
+        return keyed | GatherUsers(2, str(tmp_path))
+
+    assert histograms(collect(build)) == expected(users, codes)
+    assert {path.stat().st_mode & 0o777 for path in tmp_path.iterdir()} == {0o600}
+
+
+def test_an_ids_shard_does_not_depend_on_its_neighbours():
+    ids = pa.array(["u" * length + "é" for length in range(40)])
+    assert shard_of(ids, 1000).tolist() == [shard_of(ids.slice(row, 1), 1000)[0] for row in range(40)]
+
+
+@pytest.mark.parametrize(
+    "pattern", ["{}", "{}000000", "user-{}", "https://example.org/people/{:012}/profile"]
+)
+def test_shards_are_even_for_patterned_ids(pattern):
+    ((ids, _),) = split_ids(pa.array([pattern.format(number) for number in range(1, 64_001)]))
+    assert np.bincount(shard_of(ids, 64)).max() < 1200
+
+
+@pytest.mark.parametrize(
+    ("element", "message"),
+    [({"user_id": 1}, "pairs or Arrow batches"), (pa.record_batch({"who": [1], "item": ["a"]}), "'user_id'")],
+)
+def test_other_elements_are_refused(element, message):
+    with pytest.raises(InputError, match=message):
+        grouped([element])

@@ -1,0 +1,74 @@
+"""Hands the few values of one collection to every element of another, window by window."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+import apache_beam as beam
+from apache_beam.options.pipeline_options import StandardOptions
+
+from ldp.round import Round
+
+RoundSource = Round | beam.PCollection
+_STREAM_LANES = 8
+
+
+class Attach(beam.PTransform):
+    """Each element becomes (element, the list of `values` in its window).
+
+    A batch uses a side input. A stream joins by key instead, since the embedded streaming runner cannot
+    feed a side input from a combine; `lane` then spreads the elements over keys.
+    """
+
+    def __init__(self, values: beam.PCollection, lane: Callable[[Any], int] | None = None) -> None:
+        super().__init__()
+        self._values = values
+        self._lane = lane
+
+    def expand(self, elements: beam.PCollection) -> beam.PCollection:
+        if not elements.pipeline.options.view_as(StandardOptions).streaming:
+            return elements | "Pair" >> beam.Map(_pair, beam.pvalue.AsList(self._values))
+        lanes = 1 if self._lane is None else _STREAM_LANES
+        keyed = tuple[int, tuple[bool, Any]]
+        own = elements | "Key" >> beam.Map(_key, self._lane, lanes).with_output_types(keyed)
+        copies = self._values | "Copy" >> beam.FlatMap(_copy, lanes).with_output_types(keyed)
+        return (own, copies) | "Merge" >> beam.Flatten() | beam.GroupByKey() | "Pair" >> beam.FlatMap(_join)
+
+
+class WithRound(beam.PTransform):
+    """Each element becomes (element, round). Elements of a window that has no round are dropped."""
+
+    def __init__(self, round: RoundSource, lane: Callable[[Any], int]) -> None:
+        super().__init__()
+        self._round = round
+        self._lane = lane
+
+    def expand(self, elements: beam.PCollection) -> beam.PCollection:
+        if isinstance(self._round, Round):
+            return elements | beam.Map(_pair, self._round)
+        return elements | Attach(self._round, self._lane) | beam.FlatMap(_the_only_round)
+
+
+def _pair(element: Any, attached: Any) -> tuple[Any, Any]:
+    return element, attached
+
+
+def _key(element: Any, lane: Callable[[Any], int] | None, lanes: int) -> tuple[int, tuple[bool, Any]]:
+    return (0 if lane is None else lane(element) % lanes), (False, element)
+
+
+def _copy(value: Any, lanes: int) -> list[tuple[int, tuple[bool, Any]]]:
+    return [(lane, (True, value)) for lane in range(lanes)]
+
+
+def _join(group: tuple[int, Iterable[tuple[bool, Any]]]) -> Iterator[tuple[Any, list[Any]]]:
+    values = [value for is_value, value in group[1] if is_value]
+    yield from ((element, values) for is_value, element in group[1] if not is_value)
+
+
+def _the_only_round(pair: tuple[Any, list[Round]]) -> list[tuple[Any, Round]]:
+    element, rounds = pair
+    if len(rounds) > 1:
+        raise ValueError("a window has several rounds at once, so its users would report more than once")
+    return [(element, round) for round in rounds]

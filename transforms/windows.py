@@ -1,0 +1,123 @@
+"""Windows of event time: a fixed length from the Unix epoch, or calendar days in a time zone."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, time, timedelta
+from typing import Any
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+import apache_beam as beam
+import numpy as np
+from apache_beam.transforms.window import IntervalWindow, NonMergingWindowFn
+from apache_beam.utils.timestamp import Timestamp
+
+from ldp.arrays import Integers
+from ldp.errors import InputError
+from ldp.release import Window
+
+DAY = 86_400_000
+_UNITS = {"s": 1000, "m": 60_000, "h": 3_600_000, "d": DAY, "w": 7 * DAY}
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_FIRST_MONDAY = 4 * DAY
+
+
+def parse_duration(text: str, flag: str) -> int:
+    """Milliseconds, from a whole number and one of the units s, m, h, d and w."""
+    match = re.fullmatch(r"([0-9]{1,6})([smhdw])", text)
+    if match is None or int(match[1]) * _UNITS[match[2]] > 3660 * DAY:
+        raise InputError(f"{flag} is {text!r}; give up to ten years, written as 30s, 15m, 1h, 1d or 2w")
+    return int(match[1]) * _UNITS[match[2]]
+
+
+def moment(milliseconds: int) -> datetime:
+    return _EPOCH + timedelta(milliseconds=milliseconds)
+
+
+def milliseconds(when: datetime) -> int:
+    return (when - _EPOCH) // timedelta(milliseconds=1)
+
+
+@dataclass(frozen=True)
+class Windows:
+    """All times are milliseconds since the Unix epoch."""
+
+    length: int
+    timezone: str | None = None
+    origin: int = 0
+
+    @classmethod
+    def parse(cls, window: str, timezone: str | None = None) -> Windows:
+        length = parse_duration(window, "--window")
+        if length == 0:
+            raise InputError("--window is empty; give a length such as 1h or 1d")
+        if timezone is not None:
+            if length % DAY:
+                raise InputError(
+                    "--timezone sets where days begin; give --window in whole days, or leave it out"
+                )
+            try:
+                ZoneInfo(timezone)
+            except (ZoneInfoNotFoundError, ValueError, OSError):
+                raise InputError(f"there is no time zone {timezone!r}; give one like Europe/Paris") from None
+        return cls(length, timezone, _FIRST_MONDAY if window.endswith("w") else 0)
+
+    def bounds(self, instant: int) -> tuple[int, int]:
+        """The start and the end of the window that holds this instant."""
+        if self.timezone is None:
+            start = instant - (instant - self.origin) % self.length
+            return start, start + self.length
+        zone = ZoneInfo(self.timezone)
+        day = (moment(instant).astimezone(zone).date() - _EPOCH.date()).days * DAY
+        first = day - (day - self.origin) % self.length
+        # Where clocks go back across midnight, the date alone can name the window before.
+        if instant >= _midnight(moment(first + self.length).date(), zone):
+            first += self.length
+        return _midnight(moment(first).date(), zone), _midnight(moment(first + self.length).date(), zone)
+
+    def around(self, instant: int) -> Window:
+        start, end = self.bounds(instant)
+        return Window(moment(start), moment(end), self.timezone)
+
+    def starts(self, instants: Integers) -> Integers:
+        """The start of each instant's window."""
+        if self.timezone is None:
+            return instants - (instants - self.origin) % self.length
+        days = np.unique(instants // DAY).tolist()
+        edges = np.unique([self.bounds(day * DAY + step) for day in days for step in (0, DAY - 1)])
+        return edges[np.searchsorted(edges, instants, side="right") - 1]
+
+    def window_fn(self) -> Any:
+        if self.timezone is None:
+            return beam.window.FixedWindows(self.length // 1000, self.origin // 1000)
+        return _CalendarWindows(self)
+
+
+def release_window(window: Any) -> Window | None:
+    """A Beam window as a release names it. The global window has no name."""
+    if not hasattr(window, "start") or isinstance(window, beam.window.GlobalWindow):
+        return None
+    return Window(moment(window.start.micros // 1000), moment(window.end.micros // 1000))
+
+
+def _midnight(day: date, zone: ZoneInfo) -> int:
+    return milliseconds(datetime.combine(day, time(), zone))
+
+
+class _CalendarWindows(NonMergingWindowFn):
+    def __init__(self, windows: Windows) -> None:
+        self._windows = windows
+
+    def assign(self, context: Any) -> list[Any]:
+        start, end = self._windows.bounds(context.timestamp.micros // 1000)
+        return [IntervalWindow(Timestamp(micros=start * 1000), Timestamp(micros=end * 1000))]
+
+    def get_window_coder(self) -> Any:
+        return beam.coders.coders.IntervalWindowCoder()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _CalendarWindows) and self._windows == other._windows
+
+    def __hash__(self) -> int:
+        return hash(self._windows)
