@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from numbers import Integral, Real
@@ -14,8 +15,9 @@ import numpy as np
 from ldp.errors import BudgetError, InputError
 from ldp.memory import FolderMemory, Memory
 from ldp.plan import Plan
-from ldp.randomness import random_source
-from ldp.reports import pack
+from ldp.randomness import Random, random_source
+from ldp.reports import pack, report_size
+from ldp.round import Round
 from ldp.users import Users
 
 Records = Iterable[Any] | Mapping[Any, int]
@@ -41,7 +43,8 @@ class Client:
         self.plan = plan if isinstance(plan, Plan) else Plan.from_json(plan)
         check_consent(self.plan, max_local_epsilon, seed)
         self._random = random_source(seed)
-        self._rehearse()
+        digits = 2 * report_size(self.plan.round.report_bounds)
+        self._own_report = re.compile(f"{self.plan.header.hex()}[0-9a-f]{{{digits}}}")
 
     @property
     def local_epsilon(self) -> float:
@@ -71,7 +74,7 @@ class Client:
             if not self._is_asked(memory):
                 return None
             kept = memory.setdefault(name, self._privatize(records).hex())
-        return bytes.fromhex(kept) if kept.startswith(self.plan.header.hex()) else None
+        return bytes.fromhex(kept) if self._own_report.fullmatch(kept) else None
 
     def _is_asked(self, memory: Memory) -> bool:
         """Drawn once for each round: a device that polled and drew again would crowd into the first."""
@@ -115,19 +118,6 @@ class Client:
         except ValueError:
             return domain.categories - 1 if domain.other else None
 
-    def _rehearse(self) -> None:
-        """Refuse now a round that would fail for some records only, since that failure would be seen."""
-        round, last = self.plan.round, self.plan.round.categories - 1
-        try:
-            rows = round.privatize(Users.from_lists([[0], [last], [0, last // 2, last, last]]), self._random)
-            works = bool(round.accepts(rows).all())
-        except (ArithmeticError, LookupError, ValueError, MemoryError):
-            works = False
-        if not works:
-            raise InputError(
-                "the plan's round does not give valid reports; get the plan anew from its author"
-            )
-
 
 def check_consent(plan: Plan, max_local_epsilon: float, seed: int | None) -> None:
     """What everyone who privatizes under another party's plan checks first."""
@@ -140,3 +130,17 @@ def check_consent(plan: Plan, max_local_epsilon: float, seed: int | None) -> Non
         )
     if seed is not None and plan.private:
         raise InputError("seeded reports are not private; leave the seed out, or use a plan made with --seed")
+    if seed is not None and seed < 0:
+        raise InputError(f"the seed is {seed}; give 0 or more")
+    if not _rehearses(plan.round):
+        raise InputError("the plan's round does not give valid reports; get the plan anew from its author")
+
+
+def _rehearses(round: Round) -> bool:
+    """A round that failed for some records only would show, by a missing report, who holds them."""
+    last = round.categories - 1
+    try:
+        rows = round.privatize(Users.from_lists([[0], [last], [0, last // 2, last, last]]), Random())
+        return bool(round.accepts(rows).all())
+    except (ArithmeticError, LookupError, ValueError, MemoryError):
+        return False

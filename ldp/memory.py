@@ -7,6 +7,8 @@ import tempfile
 from pathlib import Path
 from typing import Protocol
 
+from ldp.errors import InputError
+
 
 class Memory(Protocol):
     """Text under names, each written at most once. A `dict` is one, for as long as the process lives."""
@@ -21,6 +23,8 @@ class FolderMemory:
     """A memory that survives a crash, and that several processes may share."""
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
+        if "://" in os.fspath(folder):
+            raise InputError(f"the memory {folder} is not on a disk; give a local folder")
         self.folder = Path(folder)
         self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
 

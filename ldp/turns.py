@@ -1,0 +1,96 @@
+"""Which users of a log answer which round, when one holder privatizes for them all in separate runs."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from ldp.arrays import Mask
+from ldp.errors import BudgetError, InputError
+from ldp.memory import Memory
+from ldp.plan import Plan
+
+_TICKETS = 2**64
+
+
+@dataclass(frozen=True)
+class Turn:
+    """The users whose ticket, a hash of the collection and their id, is from `start` and below `stop`.
+
+    The hash need not be secret: rounds that are collected apart show who answered which anyway.
+    """
+
+    plan: str  # its fingerprint
+    collection: str
+    start: int
+    stop: int
+
+    def includes(self, ids: Iterable[str]) -> Mask:
+        salt = bytes.fromhex(self.collection)
+        hashes = b"".join([hashlib.blake2b(text.encode(), digest_size=8, salt=salt).digest() for text in ids])
+        tickets = np.frombuffer(hashes, dtype=">u8")
+        return (tickets >= self.start) & (tickets < self.stop)
+
+    @property
+    def is_everyone(self) -> bool:
+        return self.stop - self.start == _TICKETS
+
+
+def next_turn(plan: Plan, memory: Memory | None) -> Turn:
+    """Starts where the holder's own memory says the last round ended, whatever the plan says of that."""
+    if memory is None:
+        if not plan.is_only_round:
+            raise InputError(
+                "each user answers only one round of this plan; give --memory, a folder to keep track in"
+            )
+        return Turn(plan.fingerprint, plan.collection, 0, _TICKETS)
+    if memory.get(_name(plan, plan.round_number, "done")) is not None:
+        raise _answered(plan)
+    start = _end_of_last_round(plan, memory) if plan.earlier else 0
+    if start == _TICKETS:
+        raise BudgetError(
+            "every user has already reported in this collection; ask why there is another round"
+        )
+    stop = start + math.floor((_TICKETS - start) * Fraction(plan.round.user_share))
+    return Turn(plan.fingerprint, plan.collection, start, stop)
+
+
+def take_turn(plan: Plan, turn: Turn, memory: Memory, destination: str) -> None:
+    """Call before reports become visible. Until `end_turn`, the same may be tried again, and nothing else."""
+    claim = json.dumps({"plan": turn.plan, "stop": turn.stop, "destination": destination})
+    if memory.setdefault(_name(plan, plan.round_number, "turn"), claim) != claim:
+        raise _answered(plan)
+
+
+def end_turn(plan: Plan, memory: Memory) -> None:
+    memory.setdefault(_name(plan, plan.round_number, "done"), "done")
+
+
+def _end_of_last_round(plan: Plan, memory: Memory) -> int:
+    try:
+        claim = json.loads(memory.get(_name(plan, len(plan.earlier), "turn")) or "")
+        if claim["plan"] == plan.earlier[-1].fingerprint and 0 <= claim["stop"] <= _TICKETS:
+            return int(claim["stop"])
+    except (LookupError, TypeError, ValueError):
+        pass
+    raise InputError(
+        f"the memory does not show who answered round {len(plan.earlier)} of this collection, so they could "
+        "report twice; give the --memory that was used for that round"
+    )
+
+
+def _name(plan: Plan, round_number: int, what: str) -> str:
+    return f"{plan.collection}.{round_number}.{what}"
+
+
+def _answered(plan: Plan) -> BudgetError:
+    return BudgetError(
+        f"round {plan.round_number} of this collection has been answered with this memory, and a second "
+        "report would cost its users again; use the reports made then"
+    )

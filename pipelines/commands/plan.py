@@ -1,0 +1,36 @@
+"""`ldp plan`: the first plan of a collection."""
+
+from __future__ import annotations
+
+import argparse
+
+from ldp.errors import InputError
+from pipelines.commands.budget_flags import add_budget_flags, budget_from
+from pipelines.commands.log_flags import add_domain_flags, domain_from
+from pipelines.commands.method_flags import add_method_flags, method_from
+from pipelines.commands.party_flags import describe_plan
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--users", type=int, required=True, metavar="N", help="the fewest users you count on, in all rounds"
+    )
+    parser.add_argument("--output", required=True, metavar="FILE", help="where to write the plan")
+    parser.add_argument("--overwrite", action="store_true", help="replace a file that is there")
+    parser.add_argument(
+        "--seed", type=int, help="for tests: allow seeded reports, and mark all as not private"
+    )
+    add_domain_flags(parser)
+    add_budget_flags(parser)
+    add_method_flags(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from ldp.collection import first_plan
+    from pipelines.output import write_file
+
+    budget, domain = budget_from(arguments), domain_from(arguments)
+    plan = first_plan(domain, method_from(arguments, domain), budget, arguments.users, seed=arguments.seed)
+    if not write_file(arguments.output, plan.to_json(), arguments.overwrite):
+        raise InputError(f"{arguments.output} exists; choose another output or add --overwrite")
+    print(describe_plan(plan, arguments.output))

@@ -1,0 +1,48 @@
+"""`ldp privatize`: records to one report for each user whose turn it is."""
+
+from __future__ import annotations
+
+import argparse
+
+from ldp.memory import FolderMemory
+from pipelines.commands.log_flags import add_log_flags, log_from
+from pipelines.commands.party_flags import add_party_flags, plan_from, print_notices
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_party_flags(parser, output="where to write the reports")
+    parser.add_argument(
+        "--max-local-epsilon",
+        type=float,
+        required=True,
+        metavar="E",
+        help="refuse a plan that costs a user more",
+    )
+    parser.add_argument(
+        "--memory",
+        metavar="FOLDER",
+        help="a local folder that keeps each user to one report in a collection; needed for several rounds",
+    )
+    parser.add_argument("--seed", type=int, help="for tests, with a plan made with --seed")
+    add_log_flags(parser, domain=False)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from pipelines.parties import jobs
+    from pipelines.runner import beam_options
+    from pipelines.source import ReadLog
+
+    options, plan = beam_options(arguments.beam_flags), plan_from(arguments)
+    manifest, notices = jobs.privatize(
+        ReadLog(log_from(arguments)),
+        plan,
+        jobs.Output(arguments.output, arguments.overwrite),
+        options,
+        max_local_epsilon=arguments.max_local_epsilon,
+        memory=None if arguments.memory is None else FolderMemory(arguments.memory),
+        seed=arguments.seed,
+    )
+    print_notices(notices)
+    print(
+        f"Wrote {manifest.reports:,} reports of round {plan.round_number} to {arguments.output}, not shuffled."
+    )

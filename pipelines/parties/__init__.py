@@ -1,0 +1,1 @@
+"""The jobs of separate parties, and the files that pass between them."""

@@ -1,0 +1,129 @@
+"""A batch: a folder of report files, with a manifest that says whether they were shuffled together."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass
+from functools import partial
+from itertools import accumulate
+from typing import Any
+
+import apache_beam as beam
+
+from ldp.documents import parse_document
+from ldp.errors import InputError
+from ldp.plan import Plan
+from ldp.randomness import Random
+from ldp.reports import wire_size
+from ldp.typed_json import decode
+from pipelines.output import check_writable, write_folder
+from pipelines.output.content import Content
+from pipelines.output.files import storage_for
+from pipelines.output.releases import holds
+from pipelines.parties.report_files import report_lines
+from pipelines.staging import Staging
+from transforms.parties.chunks import ReportChunk, ShuffledBatch
+
+FORMAT, VERSION = "userldp-batch", 1
+MANIFEST = "batch.json"
+MOST_MANIFEST_BYTES = 2**12
+REPORTS_IN_A_FILE = 2**20
+_PIECE = "reports"
+
+
+@dataclass(frozen=True)
+class Manifest:
+    plan: str  # its fingerprint
+    reports: int
+    shuffled: str | None  # a random name, which tells a copy of a batch from another batch
+
+    def __post_init__(self) -> None:
+        if self.reports < 0:
+            raise ValueError("its count of reports is negative")
+
+    @property
+    def batch(self) -> ShuffledBatch | None:
+        return None if self.shuffled is None else ShuffledBatch(self.shuffled, self.reports)
+
+    def file_names(self) -> Iterator[str]:
+        """Names and sizes follow from the count alone, so they say nothing of the reports' order."""
+        return (f"reports-{number:05d}.txt" for number in range(-(-self.reports // REPORTS_IN_A_FILE)))
+
+    def to_json(self) -> str:
+        return json.dumps({"format": FORMAT, "version": VERSION, **asdict(self)}, indent=2) + "\n"
+
+    @classmethod
+    def from_json(cls, text: bytes, path: str) -> Manifest:
+        try:
+            members = parse_document(text)
+            if not isinstance(members, dict) or members.pop("format", None) != FORMAT:
+                raise ValueError("it is not the manifest of a batch")
+            if (version := decode(members.pop("version", None), int, "its version")) != VERSION:
+                raise ValueError(
+                    f"it has version {version}, and this userldp reads {VERSION} (upgrade userldp)"
+                )
+            manifest: Manifest = decode({**members, "kind": "manifest"}, cls, "manifest")
+        except ValueError as error:
+            raise InputError(f"{path} cannot be used: {error}; get the batch anew") from None
+        return manifest
+
+
+def check_batch_destination(folder: str, overwrite: bool) -> None:
+    check_writable(folder)
+    if not overwrite and (holds(folder, MANIFEST) or holds(folder, "reports-00000.txt")):
+        raise _taken(folder)
+
+
+class StageChunks(beam.PTransform):
+    """Writes each chunk where only the launcher looks. A retried write leaves a piece that no list names."""
+
+    def __init__(self, staging: Staging) -> None:
+        super().__init__()
+        self._staging = staging
+
+    def expand(self, chunks: beam.PCollection) -> beam.PCollection:
+        pieces = chunks | "Write" >> beam.Map(_stage_chunk, self._staging.folder) | beam.combiners.ToList()
+        return pieces | "List" >> beam.Map(_stage_list, self._staging)
+
+
+def publish_batch(staging: Staging, plan: Plan, folder: str, overwrite: bool) -> Manifest:
+    """Put the staged chunks in order and write them as one batch, complete or not at all."""
+    pieces = sorted(json.loads(staging.read_one("pieces")), key=lambda piece: piece["position"])
+    shuffled = pieces[0]["shuffled"] if pieces else None
+    manifest = Manifest(plan.fingerprint, sum(piece["reports"] for piece in pieces), shuffled)
+    lines = partial(_lines_from, pieces, line_bytes=2 * wire_size(plan.round.report_bounds) + 1)
+    files: dict[str, Content] = {MANIFEST: manifest.to_json()}
+    files |= {name: lines(number * REPORTS_IN_A_FILE) for number, name in enumerate(manifest.file_names())}
+    if not write_folder(folder, files, overwrite, obsolete="reports-[0-9]*.txt"):
+        raise _taken(folder)
+    return manifest
+
+
+def _lines_from(pieces: Sequence[dict[str, Any]], first: int, line_bytes: int) -> Iterator[bytes]:
+    stop = first + REPORTS_IN_A_FILE
+    for piece, end in zip(pieces, accumulate(piece["reports"] for piece in pieces), strict=True):
+        begin = end - piece["reports"]
+        if begin < stop and end > first:
+            text = storage_for(piece["path"]).read(piece["path"])
+            yield text[max(first - begin, 0) * line_bytes : (stop - begin) * line_bytes]
+
+
+def _stage_chunk(chunk: ReportChunk, staging_folder: str) -> dict[str, Any]:
+    storage = storage_for(staging_folder)
+    folder = storage.join(staging_folder, "chunk" + Random().words(2).tobytes().hex())
+    write_folder(folder, {_PIECE: report_lines(chunk.messages)})
+    return {
+        "path": storage.join(folder, _PIECE),
+        "position": chunk.position,
+        "reports": len(chunk.messages),
+        "shuffled": chunk.batch and chunk.batch.name,
+    }
+
+
+def _stage_list(pieces: list[dict[str, Any]], staging: Staging) -> None:
+    staging.write("pieces", json.dumps(pieces))
+
+
+def _taken(folder: str) -> InputError:
+    return InputError(f"{folder} already holds reports; choose another output or add --overwrite")

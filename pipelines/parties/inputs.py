@@ -1,0 +1,96 @@
+"""From the paths on a command line to the reports in them."""
+
+from __future__ import annotations
+
+import glob
+import os
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import apache_beam as beam
+from apache_beam.io.filesystem import CompressionTypes
+from apache_beam.io.filesystems import FileSystems
+
+from ldp.errors import InputError
+from ldp.plan import Plan
+from pipelines.output.files import storage_for
+from pipelines.parties.batches import MANIFEST, MOST_MANIFEST_BYTES, Manifest
+from pipelines.parties.report_files import ReportSplit, split_file
+from transforms.parties.chunks import ShuffledBatch
+
+
+class ReadReports(beam.PTransform):
+    """Batches, report files, folders and patterns to `ReportChunk`s. They are checked when it is made.
+
+    Reports count as shuffled only where their batch is named whole, by its folder.
+    """
+
+    def __init__(self, paths: Sequence[str], plan: Plan) -> None:
+        super().__init__()
+        self.batches: dict[ShuffledBatch, str] = {}  # the folder of each
+        self.size = 0
+        self._plan = plan
+        self._splits: dict[str, list[ReportSplit]] = {}
+        for path in paths:
+            self._add(path)
+
+    def expand(self, pipeline: Any) -> beam.PCollection:
+        splits = [split for of_file in self._splits.values() for split in of_file]
+        return pipeline | "Splits" >> beam.Create(splits) | "Read" >> beam.FlatMap(_read)
+
+    def _add(self, path: str) -> None:
+        files = _files_at(path)
+        if not files:
+            raise InputError(f"there is no file at {path}; name reports, or a folder that holds some")
+        manifests = [file for file in files if file.rpartition("/")[2] == MANIFEST]
+        for manifest in manifests:
+            self._add_batch(manifest, files)
+        for file, size in files.items():
+            self._add_file(file, size, None)
+
+    def _add_batch(self, manifest_path: str, files: dict[str, int]) -> None:
+        """Takes the batch's own files out of `files`."""
+        folder = manifest_path.rpartition("/")[0]
+        del files[manifest_path]
+        with FileSystems.open(manifest_path, compression_type=CompressionTypes.UNCOMPRESSED) as file:
+            manifest = Manifest.from_json(file.read(MOST_MANIFEST_BYTES), manifest_path)
+        batch = manifest.batch if manifest.plan == self._plan.fingerprint else None
+        if batch in self.batches:
+            raise InputError(f"{folder} and {self.batches[batch]} are the same batch; give it once")
+        if batch is not None:
+            self.batches[batch] = folder
+        for name in manifest.file_names():
+            path = f"{folder}/{name}"
+            if path not in files:
+                raise InputError(f"the batch {folder} lacks {name}; name its folder, or get it anew")
+            self._add_file(path, files.pop(path), batch)
+
+    def _add_file(self, path: str, size: int, batch: ShuffledBatch | None) -> None:
+        identity = path if "://" in path else os.path.realpath(path)
+        if identity in self._splits:
+            raise InputError(f"{path} is given twice, so its users would count twice; give it once")
+        self._splits[identity] = split_file(path, size, batch)
+        self.size += size
+
+
+def _files_at(path: str) -> dict[str, int]:
+    """Each file's size. In a folder, names that start with a dot or an underscore are passed over."""
+    if "://" in path:
+        system = storage_for(path.partition("://")[0] + "://")  # refuses an unknown scheme in one line
+        matches = FileSystems.match([path, system.join(path, "**")])
+        found = {file.path: file.size_in_bytes for match in matches for file in match.metadata_list}
+    else:
+        named = [path] if os.path.exists(path) else glob.glob(path)
+        below = [file for each in named for file in glob.glob(f"{glob.escape(each)}/**", recursive=True)]
+        found = {
+            os.path.abspath(file): os.path.getsize(file) for file in named + below if os.path.isfile(file)
+        }
+    return {
+        file: found[file]
+        for file in sorted(found)
+        if len(found) == 1 or file.rpartition("/")[2][:1] not in "._"
+    }
+
+
+def _read(split: Any) -> Iterator[Any]:
+    return split.read()

@@ -1,0 +1,169 @@
+"""The three parties' Beam jobs. Each runs to its end before anything becomes visible."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import apache_beam as beam
+from apache_beam.options.pipeline_options import PipelineOptions
+
+from ldp.accounting import Guarantee
+from ldp.errors import BudgetError, InputError
+from ldp.memory import Memory
+from ldp.plan import Plan
+from ldp.turns import end_turn, next_turn, take_turn
+from pipelines.batch import shard_count
+from pipelines.parties.batches import Manifest, StageChunks, check_batch_destination, publish_batch
+from pipelines.parties.inputs import ReadReports
+from pipelines.progress import progress_line
+from pipelines.runner import is_embedded, running
+from pipelines.source import Source
+from pipelines.staging import Staging, staging_for
+from pipelines.workspace import workspace
+from transforms.figures import LogFigures
+from transforms.group import EncodeRecords, GatherUsers
+from transforms.parties.analyst import AggregateReports, Conclusion
+from transforms.parties.chunks import Receipt, ShuffledBatch
+from transforms.parties.holder import ReportUsers, SelectTurn
+from transforms.parties.shuffler import ShuffleReports
+from transforms.shuffle import buckets_for
+
+_BYTES_IN_A_LINE = 36
+
+
+@dataclass(frozen=True)
+class Output:
+    folder: str
+    overwrite: bool
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A release or a next plan as JSON, which nobody may see before it is paid for."""
+
+    text: str
+    guarantee: Guarantee
+    key: str
+    notices: list[str]
+
+
+def privatize(
+    source: Source,
+    plan: Plan,
+    output: Output,
+    options: PipelineOptions,
+    *,
+    max_local_epsilon: float,
+    memory: Memory | None,
+    seed: int | None,
+) -> tuple[Manifest, list[str]]:
+    """The batch written, and notices about the log for the holder alone."""
+    report, turn = ReportUsers(plan, max_local_epsilon, seed), next_turn(plan, memory)
+    check_batch_destination(output.folder, output.overwrite)
+    embedded = is_embedded(options)
+    with _staging(options) as staging:
+        gather = GatherUsers(shard_count(source.rows, embedded), staging.folder if embedded else None)
+        with progress_line(), running(options) as pipeline:
+            batches, lost = pipeline | "Read" >> source
+            records, matched = batches | EncodeRecords(plan.domain)
+            records | SelectTurn(turn, "user") | gather | report | StageChunks(staging)
+            figures = (
+                (lost, matched) | "Figures" >> beam.Flatten() | "Add" >> beam.CombineGlobally(_add_figures)
+            )
+            figures | "CheckLog" >> beam.Map(_stage_notices, source.max_bad_share, staging)
+        notices = json.loads(staging.read_one("notices"))
+        if memory is not None:
+            take_turn(
+                plan,
+                turn,
+                memory,
+                output.folder if "://" in output.folder else os.path.realpath(output.folder),
+            )
+        manifest = publish_batch(staging, plan, output.folder, output.overwrite)
+    if memory is not None:
+        end_turn(plan, memory)
+    return manifest, notices
+
+
+def shuffle(
+    paths: Sequence[str], plan: Plan, output: Output, options: PipelineOptions, *, min_reports: int
+) -> tuple[Manifest, list[str]]:
+    """The batch written, and what was set aside."""
+    reports = ReadReports(paths, plan)
+    buckets = buckets_for(shard_count(reports.size // _BYTES_IN_A_LINE, is_embedded(options)))
+    shuffler = ShuffleReports(plan, min_reports=min_reports, buckets=buckets)
+    check_batch_destination(output.folder, output.overwrite)
+    with _staging(options) as staging:
+        with progress_line(), running(options) as pipeline:
+            chunks, receipts = pipeline | reports | shuffler
+            chunks | StageChunks(staging)
+            receipts | "ListReceipts" >> beam.combiners.ToList() | beam.Map(_stage_receipt, staging)
+        valid, set_aside = json.loads(staging.read_one("receipt"))
+        if valid == 0:
+            raise InputError(
+                f"there is no valid report: {set_aside or 'the input is empty'}; give reports made under this plan"
+            )
+        if valid < shuffler.min_reports:
+            whose = "the plan's central epsilon" if shuffler.min_reports > min_reports else "--min-reports"
+            raise BudgetError(
+                f"there are {valid:,} valid reports{set_aside and f' ({set_aside})'}, and {whose} needs "
+                f"{shuffler.min_reports:,}; nothing was written, so wait for more"
+            )
+        return publish_batch(staging, plan, output.folder, output.overwrite), [set_aside] if set_aside else []
+
+
+def aggregate(paths: Sequence[str], plan: Plan, options: PipelineOptions, *, confidence: float) -> Candidate:
+    reports, analyst = ReadReports(paths, plan), AggregateReports(plan, confidence=confidence)
+    if not reports.size:
+        raise InputError(
+            "there is no valid report: the input is empty; give the reports made under this plan"
+        )
+    with _staging(options) as staging:
+        with progress_line(), running(options) as pipeline:
+            pipeline | reports | analyst | "Stage" >> beam.Map(_stage_conclusion, reports.batches, staging)
+        text, guarantee, key, notices = json.loads(staging.read_one("conclusion"))
+    return Candidate(text, Guarantee.from_json(guarantee), key, notices)
+
+
+@contextmanager
+def _staging(options: PipelineOptions) -> Iterator[Staging]:
+    with workspace() as folder, staging_for(options, folder) as staging:
+        yield staging
+
+
+def _add_figures(figures: list[LogFigures]) -> LogFigures:
+    return sum(figures, LogFigures())
+
+
+def _stage_notices(figures: LogFigures, max_bad_share: float, staging: Staging) -> None:
+    figures.check(max_bad_share)
+    staging.write("notices", json.dumps(figures.notices()))
+
+
+def _stage_receipt(receipts: list[Any], staging: Staging) -> None:
+    receipt = receipts[0] if receipts else Receipt()
+    staging.write("receipt", json.dumps([receipt.reports, receipt.describe_set_aside()]))
+
+
+def _stage_conclusion(conclusion: Conclusion, folders: dict[ShuffledBatch, str], staging: Staging) -> None:
+    receipt = conclusion.receipt
+    notices = [line for line in (receipt.describe_set_aside(), *_doubts(receipt.accepted, folders)) if line]
+    staged = conclusion.outcome.to_json(), conclusion.guarantee.to_json(), conclusion.key, notices
+    staging.write("conclusion", json.dumps(staged))
+
+
+def _doubts(accepted: Counter[ShuffledBatch | None], folders: dict[ShuffledBatch, str]) -> Iterator[str]:
+    if accepted[None]:
+        yield f"warning: {accepted[None]:,} reports are in no shuffled batch, so only the local guarantee holds"
+    for batch, folder in folders.items():
+        if accepted[batch] != batch.reports:
+            effect = (
+                "only the local guarantee holds" if accepted[batch] > batch.reports else "only those count"
+            )
+            yield f"warning: {folder} holds {accepted[batch]:,} valid reports, not {batch.reports:,}, so {effect}"

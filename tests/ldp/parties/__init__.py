@@ -1,0 +1,1 @@
+"""Plans, reports and the client, over every registered round."""

@@ -1,0 +1,67 @@
+"""The analyst: reports to a release, or to the plan of the next round."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import apache_beam as beam
+
+from ldp.accounting import Guarantee
+from ldp.collection import conclude, disclosure_key, guarantee_so_far
+from ldp.errors import InputError
+from ldp.plan import Plan
+from ldp.release import Release, check_confidence
+from ldp.reports import Packed
+from ldp.round import Tally
+from transforms.aggregate import Aggregate
+from transforms.attach import Attach
+from transforms.parties.chunks import CheckReports, Receipt
+
+
+@dataclass(frozen=True)
+class Conclusion:
+    outcome: Release | Plan
+    guarantee: Guarantee  # of all rounds so far; a next plan discloses as much as a release does
+    key: str  # for a ledger
+    receipt: Receipt
+
+
+class AggregateReports(beam.PTransform):
+    """Reports, as `bytes` or in `ReportChunk`s, to one `Conclusion` for each window that has messages.
+
+    Only chunks that name their shuffled batch earn a central guarantee. Raises InputError if no message is
+    a valid report, and BudgetError if the guarantee would break the plan's promise.
+    """
+
+    def __init__(self, plan: Plan, *, confidence: float = 0.95) -> None:
+        super().__init__()
+        check_confidence(confidence)
+        self._plan = plan
+        self._confidence = confidence
+
+    def display_data(self) -> dict[str, Any]:
+        return {"plan": self._plan.fingerprint, "protocol": self._plan.protocol}
+
+    def expand(self, reports: beam.PCollection) -> beam.PCollection:
+        packed, receipts = reports | CheckReports(self._plan)
+        tally = packed | "Place" >> beam.Map(_place) | Aggregate(self._plan.round)
+        return receipts | Attach(tally) | "Conclude" >> beam.Map(_conclude, self._plan, self._confidence)
+
+
+def _place(packed: Packed) -> tuple[int, Any]:
+    return 0, packed
+
+
+def _conclude(pair: tuple[Receipt, list[Tally]], plan: Plan, confidence: float) -> Conclusion:
+    receipt, tallies = pair
+    if not tallies:
+        raise InputError(
+            f"there is no valid report: {receipt.describe_set_aside() or 'the input is empty'}; "
+            "give the reports made under this plan"
+        )
+    (tally,), crowd = tallies, receipt.crowd
+    outcome = conclude(plan, tally, crowd, confidence)
+    return Conclusion(
+        outcome, guarantee_so_far(plan, tally, crowd), disclosure_key(plan, tally, crowd), receipt
+    )

@@ -1,0 +1,102 @@
+"""The element that carries reports between parties, and the check that each party makes of it."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import apache_beam as beam
+
+from ldp.plan import Plan
+from ldp.reports import parse_reports
+from transforms.progress import advance
+
+_RECEIPTS = "receipts"
+
+
+@dataclass(frozen=True)
+class ShuffledBatch:
+    """A shuffler's word that it permuted this many reports together."""
+
+    name: str
+    reports: int
+
+
+@dataclass(frozen=True)
+class ReportChunk:
+    messages: Sequence[bytes]
+    batch: ShuffledBatch | None = None
+    position: tuple[int, ...] = ()  # a batch's chunks, in this order, are its permutation
+
+
+@dataclass(frozen=True)
+class Receipt:
+    """How many messages were accepted from each batch (None: not shuffled), and why others were not."""
+
+    accepted: Counter[ShuffledBatch | None] = field(default_factory=Counter)
+    set_aside: Counter[str] = field(default_factory=Counter)
+
+    @property
+    def reports(self) -> int:
+        return self.accepted.total()
+
+    @property
+    def crowd(self) -> int | None:
+        """The fewest reports shuffled together. None if any report cannot have passed a shuffler."""
+        if any(batch is None or count > batch.reports for batch, count in self.accepted.items()):
+            return None
+        return min(self.accepted.values(), default=None)
+
+    def describe_set_aside(self) -> str:
+        causes = ", ".join(
+            f"{count:,} {cause.replace('_', ' ')}" for cause, count in sorted(self.set_aside.items())
+        )
+        return f"set aside {self.set_aside.total():,} messages ({causes})" if causes else ""
+
+
+class CheckReports(beam.PTransform):
+    """Reports, as `bytes` or in `ReportChunk`s, to the accepted ones (packed) and a `Receipt` a window."""
+
+    def __init__(self, plan: Plan) -> None:
+        super().__init__()
+        self._plan = plan
+
+    def expand(self, reports: beam.PCollection) -> tuple[beam.PCollection, beam.PCollection]:
+        chunks, single = reports | "Sort" >> beam.Partition(_is_single, 2)
+        gathered = single | "Gather" >> beam.BatchElements(4096, 4096) | "Chunk" >> beam.Map(_chunk)
+        checked = (
+            (chunks, gathered)
+            | "Join" >> beam.Flatten()
+            | "Parse" >> beam.FlatMap(_parse, self._plan).with_outputs(_RECEIPTS, main="packed")
+        )
+        return checked.packed, checked[_RECEIPTS] | "Add" >> beam.CombineGlobally(_add).without_defaults()
+
+
+def _is_single(element: Any, _partitions: int) -> int:
+    return int(not isinstance(element, ReportChunk))
+
+
+def _chunk(messages: list[Any]) -> Any:
+    return ReportChunk(messages)
+
+
+def _parse(chunk: Any, plan: Plan) -> Iterator[Any]:
+    parsed = parse_reports(chunk.messages, plan)
+    for cause, count in parsed.set_aside.items():
+        advance(f"reports_{cause}", count)
+    advance("reports_accepted", len(parsed.packed))
+    yield beam.pvalue.TaggedOutput(
+        _RECEIPTS, Receipt(+Counter({chunk.batch: len(parsed.packed)}), parsed.set_aside)
+    )
+    if len(parsed.packed):
+        yield parsed.packed
+
+
+def _add(receipts: Iterable[Any]) -> Any:
+    total = Receipt()
+    for receipt in receipts:
+        total.accepted.update(receipt.accepted)
+        total.set_aside.update(receipt.set_aside)
+    return total
