@@ -24,7 +24,7 @@ NAN_SPELLINGS = ("NaN", "nan")
 # transforms/text.py runs these patterns through RE2, so they keep to the syntax both engines share.
 UUID_PATTERN = r"[0-9a-fA-F]{8}(?:-[0-9a-fA-F]{4}){3}-[0-9a-fA-F]{12}"
 SCIENTIFIC_PATTERN = r"-?[1-9](?:[.,][0-9]+[eE]\+?|[eE]\+)[0-9]{1,3}"
-WHOLE_FLOAT_PATTERN = r"(0|-?[1-9][0-9]*)\.0+"
+WHOLE_FLOAT_PATTERN = r"(0|-?[1-9][0-9]*)(?:\.0+|,0)"
 _UUID, _SCIENTIFIC, _WHOLE_FLOAT = map(re.compile, (UUID_PATTERN, SCIENTIFIC_PATTERN, WHOLE_FLOAT_PATTERN))
 
 EXACT_IN_DOUBLE = 2**53
@@ -69,7 +69,7 @@ def id_text(value: object) -> str | None:
     if _SCIENTIFIC.fullmatch(text):
         return _scientific_id(text)
     if whole := _WHOLE_FLOAT.fullmatch(text):
-        if abs(float(text)) >= EXACT_IN_DOUBLE:
+        if abs(float(whole[1])) >= EXACT_IN_DOUBLE:
             raise rounded_id(text)
         return whole[1]
     return text

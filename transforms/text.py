@@ -50,7 +50,10 @@ def column_text(values: pa.Array) -> pa.StringArray:
     if pa.types.is_floating(kind):
         narrow = np.dtype(f"f{kind.byte_width}").type  # so that a float32 0.1 reads "0.1"
         return _each_distinct(values.cast(pa.float64()), lambda value: value_text(narrow(value)))
-    return _each_distinct(values, value_text)
+    try:
+        return _each_distinct(values, value_text)
+    except (ValueError, OverflowError, pa.ArrowNotImplementedError) as error:
+        raise InputError(f"a column of type {kind} cannot be read as text; cast it to text first") from error
 
 
 def one_array(column: pa.Array | pa.ChunkedArray) -> pa.Array:

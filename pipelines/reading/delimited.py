@@ -89,6 +89,8 @@ class _Quotes:
         strict, spaced = f'(?:"{inside}"|{plain})', f'(?: *"{inside}" *|{plain})'
         self.records = re.compile(f"(?:{strict}(?:[{delimiter}]{strict})*+\n)*+".encode())
         self.spaced_record = re.compile(f"{spaced}(?:[{delimiter}]{spaced})*+\n".encode())
+        escaped = f'(?:"(?:[^"\\\\\n]|\\\\.)*+"|(?! *")[^\n\\\\{delimiter}]*+)'  # Spark writes \" for a quote
+        self.escaped_record = re.compile(f"{escaped}(?:[{delimiter}]{escaped})*+\n".encode())
         self.spaced_field = re.compile(f'(?: *("{inside}") *|({plain}))([\n{delimiter}])'.encode())
         self.open_record = re.compile(f'(?:{spaced}[{delimiter}])*+ *"{inside}\\Z'.encode())
 
@@ -114,6 +116,9 @@ class _Quotes:
                 position = records.end()
             elif record := self.spaced_record.match(text, position):
                 kept.append(self.spaced_field.sub(rb"\1\2\3", record[0]))
+                position = record.end()
+            elif record := self.escaped_record.match(text, position):
+                kept.append(re.sub(rb'\\(")|\\(\\)', rb"\1\1\2", record[0]))
                 position = record.end()
             elif (
                 more

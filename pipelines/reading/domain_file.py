@@ -69,7 +69,7 @@ def _table_column(path: str, lines: Iterator[str], column: str) -> Iterator[str]
             yield from _cells(path, chain([header], rows), 0, 1, column)
     except csv.Error as error:
         raise InputError(
-            f"the domain {path} is not valid CSV ({error}); list one item a line in a .txt file"
+            f"the domain {path} is not valid CSV ({error}); mend it, or list the items in a .txt file"
         ) from None
 
 

@@ -10,7 +10,7 @@ import pyarrow as pa
 from ldp.errors import InputError
 from ldp.text import id_text
 from pipelines.reading.decoding import MAX_LINE_BYTES
-from pipelines.reading.json_records import cells, parse_record, text_table
+from pipelines.reading.json_records import cells, parse_record, text_batch
 from pipelines.reading.log import column_roles
 from pipelines.reading.times import TimeParser
 
@@ -37,12 +37,7 @@ def parse_events(
             positions.append(position)
         except InputError as problem:
             rejected[position] = str(problem)
-    batch = pa.record_batch(
-        {
-            role: column.chunk(0)
-            for role, column in zip(columns, text_table(rows, columns).columns, strict=True)
-        }
-    )
+    batch = text_batch(rows, columns)
     if time_column is not None:
         parser = TimeParser(time_format, time_zone)
         times = parser.parse(batch["time"], refuse_ambiguous=False)

@@ -5,14 +5,19 @@ from __future__ import annotations
 import json
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import accumulate
+from itertools import accumulate, islice
 
 import pyarrow as pa
 
 from ldp.errors import InputError
 from ldp.text import EXACT_IN_DOUBLE, value_text
-from pipelines.reading.source_file import name_key
+from pipelines.reading.source_file import Rows, SourceFile, matching_names, name_key
+from transforms.figures import LogFigures
 
+# A record, or the reason why it is none, with the line on which it starts.
+Parsed = tuple[int, Mapping[str, object] | InputError]
+
+RECORDS_SEARCHED = 100_000
 MAX_DEPTH = 100
 TOO_DEEP = f"nested deeper than the limit of {MAX_DEPTH} levels"
 DECODER = json.JSONDecoder(strict=False)  # a raw tab in a string does no harm
@@ -69,8 +74,45 @@ def cells(record: Mapping[str, object], names: Iterable[str]) -> list[str | None
     return [_cell(look_up(record, name), name) for name in names]
 
 
-def text_table(rows: Sequence[Sequence[str | None]], roles: Iterable[str]) -> pa.Table:
-    return pa.table(
+def find_columns(file: SourceFile, records: Iterable[Parsed]) -> dict[str, str]:
+    """The columns that the records hold. Early records may lack a key, so many are searched."""
+    names: dict[str, None] = {}
+    first_problem = None
+    for line, record in islice(records, RECORDS_SEARCHED):
+        if isinstance(record, InputError):
+            first_problem = first_problem or f"line {line:,} of {file.path} is {record}"
+            continue
+        known = len(names)
+        names.update(dict.fromkeys(key_names(record)))
+        if len(names) > known and not file.missing(list(names)):
+            break
+        if any(isinstance(value, list) and value and isinstance(value[0], dict) for value in record.values()):
+            first_problem = first_problem or f"{file.path} wraps its records in an object"
+    if first_problem and len(file.missing(list(names))) == len(file.columns):
+        raise InputError(
+            f"{first_problem}; give JSON Lines or an array of objects with {file.columns['user']!r}"
+        )
+    if names and file.missing(list(names)):
+        file.locate(list(names))
+    return {role: name for role, name in file.columns.items() if matching_names(names, name)}
+
+
+def tabulate(file: SourceFile, records: Iterable[Parsed]) -> Rows:
+    rows, bad, figures = [], 0, LogFigures()
+    names = list(file.columns.values())
+    for line, record in records:
+        try:
+            if isinstance(record, InputError):
+                raise record
+            rows.append(cells(record, names))
+        except InputError as problem:
+            figures = figures if bad else file.unparsable(0, line, str(problem))
+            bad += 1
+    return pa.table(text_batch(rows, file.columns)), figures + LogFigures(unparsable=bad)
+
+
+def text_batch(rows: Sequence[Sequence[str | None]], roles: Iterable[str]) -> pa.RecordBatch:
+    return pa.record_batch(
         {role: pa.array([row[place] for row in rows], pa.string()) for place, role in enumerate(roles)}
     )
 

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ldp.errors import InputError
-from pipelines.reading import decoding, delimited, json_files, parquet
+from pipelines.reading import decoding, delimited, json_document, json_lines, json_records, parquet
 from pipelines.reading.files import find_files, open_file, open_unpacked
 from pipelines.reading.source_file import Rows, SourceFile, name_key
 from pipelines.reading.times import TimeParser
@@ -67,7 +67,7 @@ class Log:
         ignored = {os.path.abspath(path) for path in self.ignore} if len(sizes) > 1 else set()
         splits: list[Split] = []
         for path, size in sizes.items():
-            if size and os.path.abspath(path) not in ignored:
+            if os.path.abspath(path) not in ignored:
                 splits += _file_splits(SourceFile(path, columns, self.encoding), size)
         if not splits:
             raise InputError(f"the log {self.path} is empty; give a file with at least one row")
@@ -129,7 +129,7 @@ def _file_splits(file: SourceFile, size: int) -> list[Split]:
     """The format is told from the content, and from the name only where the content's start is damaged."""
     with open_file(file.path) as raw:
         head = raw.read(4)
-    if head in (b"PAR1", b"PARE"):
+    if head in (b"PAR1", b"PARE") or (len(head) < 4 and file.path.endswith(".parquet")):
         return [
             Split(file, rows, partial(parquet.read, row_groups=groups)) for groups, rows in parquet.plan(file)
         ]
@@ -140,12 +140,12 @@ def _file_splits(file: SourceFile, size: int) -> list[Split]:
         return []
     reader: Callable[[SourceFile], Iterator[Rows]]
     if re.match(rb'\s*(\{\s*["}]|\[\s*[][{])', start.text) or _is_json_below_junk(file, start.text):
-        document = json_files.is_document(start)
-        file = replace(file, columns=json_files.find_columns(file, document))
+        layout = json_document if json_document.is_document(start) else json_lines
+        file = replace(file, columns=json_records.find_columns(file, layout.records(file)))
         if not file.columns:
             return []
-        reader = json_files.read_document if document else json_files.read_lines
-        records = start.text.count(b"{" if document else b"\n")
+        reader = layout.read
+        records = start.text.count(b"{" if layout is json_document else b"\n")
     else:
         reader = partial(delimited.read, header=delimited.find_header(file, start))
         records = start.text.count(b"\n")

@@ -50,7 +50,8 @@ class SourceFile:
     def missing(self, names: Sequence[str]) -> list[str]:
         """The roles that neither `names` nor the file's folders provide."""
         absent = [role for role, wanted in self.columns.items() if not matching_names(names, wanted)]
-        return [role for role in absent if role not in self.partitions()]
+        from_folders = self.partitions() if len(absent) < len(self.columns) else {}
+        return [role for role in absent if role not in from_folders]
 
     def partitions(self) -> dict[str, str | None]:
         values = {name_key(name): value for name, value in partition_values(self.path).items()}

@@ -76,7 +76,7 @@ class TimeParser:
         if not text:
             return "its time is empty"
         try:
-            self.parse(pa.array([text]))
+            self._read_one(text, refuse_ambiguous=True)
         except AmbiguousDateError as error:
             return str(error)
         if re.fullmatch(r"[0-9.]+", text) and self.time_format is None:

@@ -1,0 +1,139 @@
+"""A JSON array, or objects that run over several lines, read as a stream.
+
+A document has no line at which to pick up again, so a slip in its syntax fails the whole file.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+
+import pyarrow as pa
+
+from ldp.errors import InputError
+from ldp.text import PADDING
+from pipelines.reading import decoding
+from pipelines.reading.decoding import Chunk
+from pipelines.reading.json_lines import regular_table
+from pipelines.reading.json_records import (
+    DECODER,
+    MAX_DEPTH,
+    TOO_DEEP,
+    Parsed,
+    as_record,
+    is_too_deep,
+    tabulate,
+)
+from pipelines.reading.source_file import Rows, SourceFile
+
+_BETWEEN_RECORDS = re.compile(r"[\s,]*")
+_NEXT_OBJECT = re.compile(r"\}\s*,\s*\{")
+
+
+def is_document(sample: Chunk) -> bool:
+    """Whether records run over several lines or share one, as in an array or pretty-printed objects."""
+    text = sample.text.decode().lstrip(PADDING)
+    if re.match(r"\[\s*[][{]|\{\s*\n", text):
+        return True
+    with suppress(ValueError, RecursionError):
+        end = DECODER.raw_decode(text)[1]
+        return "\n" in text[:end] or re.match(r"[ ,]*\{|,", text[end:]) is not None
+    return False
+
+
+def records(file: SourceFile) -> Iterator[Parsed]:
+    cursor = _Cursor(file)
+    for chunk in decoding.read_chunks(file.path, file.encoding, decoding.SAMPLE_BYTES, b","):
+        cursor.add(chunk)
+        yield from cursor.records()
+    cursor.finish()
+
+
+def read(file: SourceFile) -> Iterator[Rows]:
+    cursor = _Cursor(file)
+    for chunk in decoding.read_chunks(file.path, file.encoding, decoding.CHUNK_BYTES, b","):
+        cursor.add(chunk)
+        if (regular := cursor.regular_run()) is not None:
+            yield file.without_undecodable(regular, cursor.chunk)
+        table, figures = tabulate(file, cursor.records())
+        table, undecodable = file.without_undecodable(table, cursor.chunk)
+        yield table, figures + undecodable
+    cursor.finish()
+
+
+class _Cursor:
+    """A place between two records, and the text read beyond it."""
+
+    def __init__(self, file: SourceFile) -> None:
+        self.file = file
+        self.chunk = Chunk(b"", 1)
+        self.text = ""
+        self.position = 0
+        self.line = 1
+        self.open_arrays = 0
+
+    def add(self, chunk: Chunk) -> None:
+        rest = self.text[self.position :].encode()
+        if len(rest) > decoding.MAX_LINE_BYTES:
+            raise self._unreadable(
+                f"not valid JSON, or over the limit of {decoding.MAX_LINE_BYTES >> 20} MiB"
+            )
+        self.chunk = Chunk(rest + chunk.text, self.line, chunk.damaged or (self.chunk.damaged and bool(rest)))
+        self.text, self.position = self.chunk.text.decode(), 0
+
+    def regular_run(self) -> pa.Table | None:
+        """All but the last record, put one on a line for Arrow.
+
+        A cut inside a string or an inner list leaves lines that are not JSON, so Arrow refuses them.
+        """
+        self._skip_to_record()
+        last = self.text.rfind("}", self.position, max(self.text.rfind("{"), 0)) + 1
+        run = self.text[self.position : last]
+        lines = _NEXT_OBJECT.sub("}\n{", run.replace("\n", "\t"))  # Arrow refuses a tab inside a string
+        table = regular_table(self.file, lines.encode() + b"\n")
+        if table is not None:
+            self._move_to(last)
+        return table
+
+    def records(self) -> Iterator[Parsed]:
+        while self._skip_to_record():
+            try:
+                value, end = DECODER.raw_decode(self.text, self.position)
+            except RecursionError:
+                raise self._unreadable(TOO_DEEP) from None
+            except ValueError:
+                return  # the next chunk may complete it
+            yield self.line, _checked(value, self.text[self.position : end])
+            self._move_to(end)
+
+    def finish(self) -> None:
+        if self.position < len(self.text) or self.open_arrays:
+            raise self._unreadable("cut short or not valid JSON")
+
+    def _skip_to_record(self) -> bool:
+        while gap := _BETWEEN_RECORDS.match(self.text, self.position):
+            self._move_to(gap.end())
+            if not self.text.startswith(("[", "]"), self.position):
+                break
+            self.open_arrays += 1 if self.text[self.position] == "[" else -1
+            self.position += 1
+            if not 0 <= self.open_arrays <= MAX_DEPTH:
+                raise self._unreadable(TOO_DEEP if self.open_arrays > 0 else "not valid JSON")
+        return self.position < len(self.text)
+
+    def _move_to(self, position: int) -> None:
+        self.line += self.text.count("\n", self.position, position)
+        self.position = position
+
+    def _unreadable(self, reason: str) -> InputError:
+        return InputError(
+            f"the value at line {self.line:,} of {self.file.path} is {reason}; mend it, or export JSON Lines"
+        )
+
+
+def _checked(value: object, source: str) -> Mapping[str, object] | InputError:
+    try:
+        return InputError(TOO_DEEP) if is_too_deep(source) else as_record(value)
+    except InputError as problem:
+        return problem
