@@ -9,7 +9,9 @@ import sys
 
 # Forking from a server that has done the imports makes a process cost milliseconds.
 CONTEXT = multiprocessing.get_context("forkserver")
-CONTEXT.set_forkserver_preload(["pytest", "pipelines.ledger", "ldp.accounting.convolution", "apache_beam"])
+CONTEXT.set_forkserver_preload(
+    ["pytest", "pipelines.ledger", "ldp.accounting.convolution", "pipelines.estimate_job"]
+)
 PATIENCE_SECONDS = 300
 
 
@@ -56,3 +58,15 @@ def die_at_file_size(size):
     signal.signal(signal.SIGXFSZ, signal.SIG_DFL)
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     resource.setrlimit(resource.RLIMIT_FSIZE, (size, size))
+
+
+def die_at_operation(operations, is_counted):
+    """Kill this process just before one of its file or database operations, as audit events show them."""
+    step = countdown_to_death(operations)
+
+    def audit(event, arguments):
+        on_disk = event == "open" or event.startswith(("os.", "shutil.", "sqlite3."))
+        if on_disk and event != "os.kill" and is_counted(event, arguments):
+            step()
+
+    sys.addaudithook(audit)
