@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from ldp.accounting import Guarantee
+from ldp.accounting.checks import checked_delta, checked_epsilon
 from ldp.arrays import Floats
 from ldp.display.text import json_document
 from ldp.errors import InputError
@@ -79,7 +80,8 @@ class Release:
     def interval(self) -> tuple[Floats, Floats]:
         """The low and high ends for each item. An end that cannot be worked out is 0 or 1."""
         low, high = self.estimate.interval(self.confidence)
-        return np.nan_to_num(low, nan=0.0), np.nan_to_num(high, nan=1.0)
+        shares = self.estimate.shares
+        return np.clip(np.nan_to_num(low, nan=0), 0, shares), np.clip(np.nan_to_num(high, nan=1), shares, 1)
 
     @cached_property
     def statement(self) -> str:
@@ -160,7 +162,7 @@ class Release:
             _typed(document["ledger"], dict | None),
         )
         shares, low, high = release.estimate.shares, column("low"), column("high")
-        if not ((low >= 0) & (low <= shares) & (shares <= high) & (high <= 1 + 1e-9)).all():
+        if not ((low >= 0) & (low <= shares) & (shares <= high + 1e-9) & (high <= 1)).all():
             raise ValueError("an estimate or its interval is out of range")
         # What was published stands, even if a later version would work it out or word it otherwise.
         vars(release).update(interval=(low, high), statement=statement)
@@ -185,7 +187,15 @@ def check_confidence(confidence: float) -> None:
 
 def ledger_totals(balance: Mapping[str, Any]) -> dict[str, Any]:
     """A balance without its list of spends, which names the operator's paths and other releases."""
-    return {"budget": dict(balance["budget"]), "spent": dict(balance["spent"])}
+    budget, spent = dict(balance["budget"]), dict(balance["spent"])
+    checked_delta(budget["delta"])
+    for name in "central_epsilon", "local_epsilon":
+        if not 0 <= _number(spent[name]) < math.inf:
+            raise ValueError(f"a ledger has spent {spent[name]}")
+        if budget[name] is not None:
+            checked_epsilon(budget[name], name)
+    _typed(spent["releases"], int)
+    return {"budget": budget, "spent": spent}
 
 
 def _window(fields: dict[str, Any]) -> Window:

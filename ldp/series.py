@@ -52,7 +52,9 @@ class Series:
             return next(release.statement for release in self.releases if not release.private)
         return (
             f"{self.total.statement()}\n"
-            "Each window's own guarantee covers a user's records in that window alone.\n"
+            "The local total holds against anyone who sees a user's reports. The central total holds "
+            "against anyone who sees only shuffled reports or the releases, if the shuffler is honest. A "
+            "window's own guarantee covers a user's records in that window alone.\n"
             "Not hidden: which windows a user was active in, and the number of users in each."
         )
 

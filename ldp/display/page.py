@@ -93,9 +93,11 @@ def privacy_tiles(
 ) -> list[tuple[str, str, str]]:
     if not private:
         return [("Privacy", "none", "the noise was seeded")]
+    amplified = cost.central_epsilon < cost.local_epsilon
+    condition = f"δ = {figure(cost.delta)}, if shuffled honestly" if amplified else "no gain from shuffling"
     return [
-        (f"Local ε{scope}", figure(cost.local_epsilon), "against anyone who sees a report"),
-        (f"Central ε′{scope}", figure(cost.central_epsilon), f"at δ = {figure(cost.delta)}, against readers"),
+        (f"Local ε{scope}", figure(cost.local_epsilon), "even if the shuffler fails"),
+        (f"Central ε′{scope}", figure(cost.central_epsilon), condition),
     ]
 
 
@@ -106,12 +108,11 @@ def facts(entries: Iterable[tuple[str, str]]) -> str:
 
 
 def privacy_section(statement: str) -> str:
-    parts = []
-    for line in statement.split("\n"):
-        label, _, words = line.partition(": ")
-        labelled = words and len(label) <= _LONGEST_LABEL
-        parts.append(facts([(label, escape(words))]) if labelled else f"<p>{escape(line)}</p>")
-    return section("privacy", "Privacy", *parts)
+    lines = statement.split("\n")
+    split = [line.partition(": ") for line in lines]
+    if all(words and len(label) <= _LONGEST_LABEL for label, _, words in split):
+        return section("privacy", "Privacy", facts((label, escape(words)) for label, _, words in split))
+    return section("privacy", "Privacy", *(f"<p>{escape(line)}</p>" for line in lines))
 
 
 def ledger_section(ledger: Mapping[str, Any] | None) -> str:
@@ -125,10 +126,10 @@ def ledger_section(ledger: Mapping[str, Any] | None) -> str:
 
 
 def axis(highest: float) -> list[float]:
-    """Round ticks from zero to the first that is not below `highest`: five steps at most."""
+    """Round ticks from zero to the first that is not below `highest`: six steps at most."""
     highest = min(max(highest, 1e-9), 1)
-    unit = 10.0 ** math.floor(math.log10(highest / 5))
-    step = next(unit * factor for factor in (1, 2, 5, 10) if unit * factor * 5 >= highest - 1e-15)
+    unit = 10.0 ** math.floor(math.log10(highest / 6))
+    step = next(unit * factor for factor in (1, 2, 5, 10) if unit * factor * 6 >= highest - 1e-15)
     return [step * tick for tick in range(math.ceil(highest / step - 1e-9) + 1)]
 
 

@@ -47,12 +47,13 @@ def release_page(release: Release, most_items: int = _MOST_ITEMS) -> str:
 
 
 class _Bars:
-    """The tables of items, all on one scale."""
+    """The tables of items. The open ones share a scale; a fold has its own, or the tail would be unseen."""
 
     def __init__(self, release: Release) -> None:
         self.release, self.percents = release, wording.Percents(release)
         self.shares, (self.low, self.high) = release.estimate.shares, release.interval
         self.ticks = page.axis(float(self.high.max()))
+        self.name_width = f"{min(max(max(map(len, release.labels)) + 2, 14), 36)}%"
 
     def sections(self, most_items: int) -> list[str]:
         order = wording.largest_first(self.release)
@@ -107,40 +108,38 @@ class _Bars:
         if len(folds) > 1:
             firsts = range(open_rows + 1, len(listed) + 1, _FOLD_ROWS)
             inner = "".join(
-                page.folded(f"{first:,} to {first + len(fold) - 1:,}", self._table(fold))
+                page.folded(f"{first:,} to {first + len(fold) - 1:,}", self._table(fold, zoom=True))
                 for first, fold in zip(firsts, folds, strict=True)
             )
         else:
-            inner = self._table(rest)
+            inner = self._table(rest, zoom=True)
         if folds:
-            together = self.percents.share(self.shares[rest].sum())
-            markup += page.folded(f"{wording.counted(len(rest), 'more item')}, {together} together", inner)
+            markup += page.folded(wording.counted(len(rest), "more item"), inner)
         if left_out := len(indices) - len(listed):
             words = f"{wording.counted(left_out, 'more item')} did not fit here; the release has them all."
             markup += f'<p class="note left-out">{words}</p>'
         return markup
 
-    def _table(self, indices: Integers) -> str:
+    def _table(self, indices: Integers, zoom: bool = False) -> str:
+        ticks = page.axis(float(self.high[indices].max(initial=0))) if zoom else self.ticks
+        style = f"--steps:{len(ticks) - 1};--top:{ticks[-1]:g};--name:{self.name_width}"
         marks = "".join(
-            f'<span style="left:{self._place(tick)}">{page.tick_label(tick)}</span>' for tick in self.ticks
+            f'<span style="left:{tick / ticks[-1]:.1%}">{page.tick_label(tick)}</span>' for tick in ticks
         )
         return (
-            f'<table class="bars" style="--steps:{len(self.ticks) - 1}"><thead><tr><th>Item'
-            f'<th class="plot" aria-hidden="true"><div>{marks}</div><th>Estimate'
+            f'<table class="bars" style="{style}">'
+            f'<thead><tr><th>Item<th class="plot" aria-hidden="true"><div>{marks}</div><th>Estimate'
             f"<th>{wording.level(self.release)} interval<tbody>\n{''.join(map(self._row, indices))}</table>"
         )
 
     def _row(self, index: int) -> str:
         share, low, high = self.shares[index], self.low[index], self.high[index]
-        places = f"--e:{self._place(share)};--l:{self._place(low)};--h:{self._place(high)}"
+        style = f"--e:{share:.4g};--l:{low:.4g};--h:{high:.4g}"
         return (
             f"<tr{'' if low > 0 else ' class=unclear'}><th>{page.item_name(self.release.labels[index])}"
-            f'<td class=plot aria-hidden=true><div style="{places}"></div><td>{self.percents.share(share)}'
-            f"<td>{' – '.join(self.percents.interval(low, high))}\n"
+            f'<td class=plot aria-hidden=true><div style="{style}"></div>'
+            f"<td>{self.percents.share(share)}<td>{' – '.join(self.percents.interval(low, high))}\n"
         )
-
-    def _place(self, share: float) -> str:
-        return f"{share / self.ticks[-1]:.1%}"
 
 
 def _parameters(value: Any) -> str:

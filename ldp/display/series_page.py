@@ -107,17 +107,14 @@ def _chart(label: str, steps: list[_Step], span: Window, percents: wording.Perce
     paths = "".join(
         f'<path class="{kind}" d="{path}"/>' for kind, path in (bands | {"line": line}).items() if path
     )
+    start, end = wording.ends(span)
     first, last = (percents.share(step.share) for step in (steps[0], steps[-1]))
-    zone = wording.zone_of(span)
-    ends = [wording.moment(end.astimezone(zone)) for end in (span.start, span.end)]
-    if all(end.endswith(" 00:00") for end in ends):
-        ends = [end.removesuffix(" 00:00") for end in ends]
     return (
         f"<figure><figcaption>{page.item_name(label)}<span>latest {last}</span></figcaption>"
         f'<div class="scale"><span>{page.tick_label(top)}</span><span>0%</span></div>'
         f'<svg viewBox="0 0 {_WIDTH} {_HEIGHT}" preserveAspectRatio="none" role="img" '
         f'aria-label="From {first} in the first window to {last} in the last">{paths}</svg>'
-        f'<div class="dates"><span>{ends[0]}</span><span>{ends[1]}</span></div></figure>\n'
+        f'<div class="dates"><span>{start}</span><span>{end}</span></div></figure>\n'
     )
 
 

@@ -22,6 +22,7 @@ def format_release(release: Release, encoding: str | None = None) -> str:
     encoding = encoding or _terminal_encoding()
     shares, (low, high) = release.estimate.shares, release.interval
     order, percents = wording.largest_first(release), wording.Percents(release)
+    parameters = release.estimate.parameters
     rows = [["item", "estimate", f"{wording.level(release)} interval", ""]]
     for index in order[:_MOST_ROWS]:
         bar = "█" * round(_BAR_WIDTH * shares[index] / (shares[order[0]] or 1))
@@ -37,16 +38,15 @@ def format_release(release: Release, encoding: str | None = None) -> str:
         )
     lines = [] if release.window is None else [_period(release)]
     lines += _aligned(rows)
-    if len(rest := order[_MOST_ROWS:]):
-        lines.append(
-            f"and {wording.counted(len(rest), 'more item')}, {percents.share(shares[rest].sum())} together"
-        )
+    if len(order) > _MOST_ROWS:
+        lines.append(f"and {wording.counted(len(order) - _MOST_ROWS, 'more item')}")
     if unclear := int((low <= 0).sum()):
         lines.append(f"? {unclear:,} of {wording.counted(len(order), 'item')} cannot be told from zero")
     lines += [
         "",
         f"{wording.counted(release.guarantee.users, 'user')}; {wording.weighting(release)}. Protocol "
         f"{release.protocol}; expected total variation error {wording.expected_error(release)}.",
+        *([str(parameters["reason"])] if "reason" in parameters else []),
         *(f"Warning: {warning}" for warning in release.estimate.warnings),
     ]
     return _finished(lines, release.statement, release.ledger, encoding)

@@ -23,7 +23,7 @@ def visible(text: str) -> str:
 
 
 def _is_harmless(letter: str) -> bool:
-    return letter.isprintable() or letter in _JOINERS or unicodedata.category(letter) == "Zs"
+    return letter in _JOINERS or unicodedata.category(letter) not in ("Cc", "Cf", "Cs", "Zl", "Zp")
 
 
 def json_document(fields: Mapping[str, Any], **lists: Sequence[Mapping[str, Any]]) -> str:

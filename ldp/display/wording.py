@@ -58,25 +58,24 @@ def expected_error(release: Release) -> str:
     return f"{error:.2g}" if math.isfinite(error) else "unknown"
 
 
-def period(window: Window) -> str:
-    """Whole days by their first and last date; other windows by their ends."""
-    zone = zone_of(window)
-    start, end = window.start.astimezone(zone), window.end.astimezone(zone)
+def ends(window: Window) -> tuple[str, str]:
+    """Whole days by their first and last date; other windows by the times of their ends."""
+    start, end = window.start.astimezone(zone_of(window)), window.end.astimezone(zone_of(window))
     if start.time() == end.time() == time():
-        last = end.date() - timedelta(days=1)
-        return f"{last}" if last == start.date() else f"{start.date()} to {last}"
-    until = moment(end) if end.date() != start.date() else _clock(end)
-    if start.utcoffset() != end.utcoffset() or start.fold or end.fold:  # the clock shows an hour twice
-        return f"{moment(start)} {start.tzname()} to {until} {end.tzname()}"
-    return f"{moment(start)} to {until}"
+        return f"{start.date()}", f"{end.date() - timedelta(days=1)}"
+    if start.utcoffset() != end.utcoffset() or start.fold or end.fold:  # the clock may show an hour twice
+        return f"{_moment(start)} {start.tzname()}", f"{_moment(end)} {end.tzname()}"
+    return _moment(start), _moment(end)
 
 
-def moment(when: datetime) -> str:
-    return f"{when.date()} {_clock(when)}"
+def period(window: Window) -> str:
+    first, last = ends(window)
+    return first if first == last else f"{first} to {last.removeprefix(first.split()[0] + ' ')}"
 
 
-def _clock(when: datetime) -> str:
-    return when.time().isoformat("milliseconds" if when.microsecond else "auto" if when.second else "minutes")
+def _moment(when: datetime) -> str:
+    precision = "milliseconds" if when.microsecond else "seconds" if when.second else "minutes"
+    return when.replace(tzinfo=None).isoformat(" ", precision)
 
 
 def zone_of(window: Window) -> tzinfo:

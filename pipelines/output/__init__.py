@@ -3,7 +3,7 @@
 from ldp.display.terminal import format_release, format_series
 from pipelines.output.files import check_writable, write_file, write_folder
 from pipelines.output.releases import check_destination, has_release, publish, read_release
-from pipelines.output.series import check_series_destination, publish_series, window_folder
+from pipelines.output.series import check_series_destination, publish_series, released_windows, window_folder
 from pipelines.output.tables import release_table
 
 __all__ = [
@@ -17,6 +17,7 @@ __all__ = [
     "publish_series",
     "read_release",
     "release_table",
+    "released_windows",
     "window_folder",
     "write_file",
     "write_folder",

@@ -36,7 +36,9 @@ class Disk:
         return sorted(str(path.parent) for path in Path(parent).glob(f"[!.]*/{name}") if path.is_file())
 
     def write_file(self, path: str, content: Content, overwrite: bool, owner_only: bool) -> bool:
-        target = Path(path).resolve()
+        target = _real(path)
+        if os.path.exists(path) and not os.path.isfile(path):
+            raise OSError(errno.EINVAL, "it is not a plain file")
         _make_folders(target.parent)
         with _workspace(target.parent, _prefix(target)) as work:
             if target.exists() and not overwrite:
@@ -49,7 +51,7 @@ class Disk:
     def write_folder(
         self, folder: str, files: Mapping[str, Content], overwrite: bool, obsolete: str | None
     ) -> bool:
-        target = Path(folder).resolve()
+        target = _real(folder)
         self.recover(folder)
         if not target.exists():
             _make_folders(target.parent)
@@ -71,20 +73,30 @@ class Disk:
         return True
 
     def recover(self, folder: str) -> None:
-        """Finish or undo what a killed writer began. A living one is waited for."""
-        target = Path(folder).resolve()
-        for home, prefix in (target.parent, _prefix(target)), (target, ""):
+        """Finish or undo what a killed writer began on or in the folder. Waits for a living one."""
+        target = _real(folder)
+        places = {(target, path.name.rpartition(".ldp-")[0]) for path in target.glob("*.ldp-*")}
+        for home, prefix in (target.parent, _prefix(target)), *places:
             if any(os.path.lexists(home / (prefix + name)) for name in (_WORK, _LOCK)):
-                with _workspace(home, prefix):
-                    pass
+                with _locked(home / (prefix + _LOCK)):
+                    _settle(home / (prefix + _WORK))
 
     def probe(self, folder: str) -> None:
-        target = Path(folder).resolve()
+        target = _real(folder)
         home, prefix = target, ""
         while not home.exists():
             home, prefix = home.parent, _prefix(home)
         with _workspace(home, prefix) as work:
-            _write(work / "probe", bytes(4096))
+            copy = work / target.relative_to(home)
+            copy.mkdir(parents=True, exist_ok=True)
+            _write(copy / "probe", bytes(4096))
+
+
+def _real(path: str) -> Path:
+    """With links followed, so that what they lead to is written and they stay."""
+    with suppress(FileNotFoundError):
+        os.stat(path)  # refuses a loop of links, and a file where a folder should be
+    return Path(os.path.realpath(path))
 
 
 def _prefix(target: Path) -> str:
@@ -131,7 +143,7 @@ def _switch(work: Path, names: list[str]) -> None:
     except OSError as error:
         if error.errno not in _NO_LINKS:
             raise
-        _write(work / "list", "\0".join(names).encode())
+        _write(work / "list", os.fsencode("\0".join(names)))
         os.rename(work / "list", work / "committed")
         _sync(work)
         return
@@ -183,7 +195,8 @@ def _settle(work: Path) -> None:
 
 def _move_in_order(work: Path) -> None:
     """Without links (FAT, some shares): every old file goes before a new one comes, the first name last."""
-    names = (work / "committed").read_bytes().decode().split("\0")
+    listed = os.fsdecode((work / "committed").read_bytes())
+    names = [os.path.basename(name) for name in listed.split("\0")]
     staged = set(os.listdir(work / "new"))
     if not (work / "cleared").exists():
         for name in names:

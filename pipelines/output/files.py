@@ -21,6 +21,8 @@ Location = str | os.PathLike[str]
 def storage_for(path: str) -> Disk | Bucket:
     if not path:
         raise InputError("the path is empty; name a file or folder")
+    if "\0" in path:
+        raise InputError("cannot write to a path that holds a NUL character; choose another")
     if not re.match(r"[A-Za-z][A-Za-z0-9+.-]*://", path):
         return Disk()
     from pipelines.output.bucket import Bucket  # imports Beam

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from typing import TYPE_CHECKING
 
 from ldp.display.release_page import release_page
 from ldp.errors import InputError
@@ -10,6 +11,9 @@ from ldp.release import Release
 from pipelines.output.disk import Disk
 from pipelines.output.files import Location, check_writable, storage_for, writing_to
 from pipelines.output.tables import release_csv
+
+if TYPE_CHECKING:
+    from pipelines.output.bucket import Bucket
 
 RELEASE, TABLE, REPORT = "estimate.json", "estimate.csv", "report.html"
 SERIES, SERIES_TABLE = "windows.json", "windows.csv"
@@ -39,7 +43,7 @@ def has_release(folder: Location) -> bool:
         return False
     if not isinstance(storage, Disk) and not holds(folder, REPORT):
         with storage.turn(folder):
-            _finish(folder)
+            _finish(storage, folder)
     return True
 
 
@@ -51,9 +55,9 @@ def publish(release: Release, folder: Location, overwrite: bool = False) -> bool
     """
     folder = os.fspath(folder)
     storage = storage_for(folder)
-    files = {RELEASE: release.to_json().encode(), **_derived(release)}
     with writing_to(folder):
         if isinstance(storage, Disk):
+            files = {RELEASE: release.to_json().encode(), **_derived(release)}
             won = storage.write_folder(folder, files, overwrite, obsolete=None)
             if not won and not holds(folder, RELEASE):
                 _refuse_strangers(folder)
@@ -65,8 +69,8 @@ def publish(release: Release, folder: Location, overwrite: bool = False) -> bool
                     storage.remove(storage.join(folder, name))
             elif not holds(folder, RELEASE):
                 _refuse_strangers(folder)
-            won = storage.put(storage.join(folder, RELEASE), files[RELEASE], overwrite)
-            _finish(folder)
+            won = storage.put(storage.join(folder, RELEASE), release.to_json(), overwrite)
+            _finish(storage, folder)
             return won
 
 
@@ -94,10 +98,10 @@ def _derived(release: Release) -> dict[str, bytes]:
     return {TABLE: release_csv(release), REPORT: release_page(release).encode()}
 
 
-def _finish(folder: str) -> None:
-    """In a bucket, during a turn: make the missing files from the committed release, whoever drew it."""
-    storage = storage_for(folder)
-    assert not isinstance(storage, Disk)
+def _finish(storage: Bucket, folder: str) -> None:
+    """During a turn, make the missing files from the committed release, whoever drew it."""
+    if holds(folder, REPORT):  # the last to be made
+        return
     for name, content in _derived(read_release(folder)).items():
         storage.put(storage.join(folder, name), content, overwrite=False)
 

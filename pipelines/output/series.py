@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+from datetime import datetime
 
 from ldp.display.series_page import series_page
 from ldp.errors import InputError
@@ -14,13 +15,20 @@ from pipelines.output.files import Location, check_writable, storage_for, write_
 from pipelines.output.releases import RELEASE, REPORT, SERIES, SERIES_TABLE, has_release, holds, read_release
 from pipelines.output.tables import series_csv
 
-_TIME = r"\d{4}-\d\d-\d\dT\d{6}(\.\d+)?Z"
-_WINDOW_FOLDER = re.compile(rf"[/\\]{_TIME}_{_TIME}$|^{_TIME}_{_TIME}$")
+_TIME = r"(\d{4}-\d\d-\d\dT\d{6}(?:\.\d+)?Z)"
+_WINDOW_FOLDER = re.compile(rf"(?:^|/){_TIME}_{_TIME}$")
 
 
 def window_folder(output: Location, window: Window) -> str:
     output = os.fspath(output)
     return storage_for(output).join(output, window.name)
+
+
+def released_windows(output: Location) -> dict[str, Window]:
+    """The windows published under an output, by folder. What killed runs left unfinished is finished."""
+    return {
+        folder: window for folder, window in _window_folders(os.fspath(output)).items() if has_release(folder)
+    }
 
 
 def check_series_destination(output: Location) -> None:
@@ -36,10 +44,11 @@ def publish_series(output: Location, delta: float | None = None) -> Series | Non
     It spends no privacy and may be repeated or raced: whoever writes last looks again for new windows.
     """
     output = os.fspath(output)
-    series, included = None, []
-    while (folders := _window_folders(output)) and folders != included:
+    series = None
+    included: dict[str, Window] = {}
+    while (folders := released_windows(output)) and folders != included:
         _refuse_other_uses(output)
-        series = Series((read_release(folder) for folder in folders if has_release(folder)), delta)
+        series = Series(map(read_release, folders), delta)
         files: dict[str, Content] = {
             SERIES: series.to_json(),
             SERIES_TABLE: series_csv(series),
@@ -50,12 +59,13 @@ def publish_series(output: Location, delta: float | None = None) -> Series | Non
     return series
 
 
-def _window_folders(output: str) -> list[str]:
-    return [
-        folder
-        for folder in storage_for(output).folders_with(output, RELEASE)
-        if _WINDOW_FOLDER.search(folder)
-    ]
+def _window_folders(output: str) -> dict[str, Window]:
+    found = {
+        folder: _WINDOW_FOLDER.search(folder) for folder in storage_for(output).folders_with(output, RELEASE)
+    }
+    return {
+        folder: Window(*map(datetime.fromisoformat, name.groups())) for folder, name in found.items() if name
+    }
 
 
 def _refuse_other_uses(output: str) -> None:
