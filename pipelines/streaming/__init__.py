@@ -1,0 +1,1 @@
+"""`ldp stream`: sources, the budget record, dead letters and publishing."""

@@ -1,0 +1,66 @@
+"""Runs a stream until its source ends or its last window has closed."""
+
+from __future__ import annotations
+
+import threading
+from collections import Counter
+from collections.abc import Callable
+from concurrent.futures import Future, wait
+from typing import Any
+
+import apache_beam as beam
+from apache_beam.options.pipeline_options import PipelineOptions
+
+from ldp.errors import InputError
+from pipelines.runner import is_detached, is_embedded, plain_errors, quiet
+from transforms.streaming.set_aside import METRICS
+
+_POLL_SECONDS = 1.0
+
+
+def new_pipeline(options: PipelineOptions) -> beam.Pipeline:
+    try:
+        return beam.Pipeline(options=options)
+    except ValueError as error:
+        raise InputError(f"{' '.join(str(error).split())}; mend the Beam flags") from None
+
+
+def run_stream(pipeline: beam.Pipeline, is_over: Callable[[], bool] | None) -> Counter[str] | None:
+    """A live job is cancelled once `is_over`. Gives the embedded runner's counters; a cluster has its own."""
+    options = pipeline.options
+    with quiet(options), plain_errors(options):
+        # The embedded runner would otherwise serialize the graph, and with it the whole of a replayed log.
+        result = pipeline.run(test_runner_api=False)
+        if is_detached(options):
+            return None
+        if is_over is None:
+            result.wait_until_finish()
+        else:
+            _follow(result, is_over)
+    return _counters(result) if is_embedded(options) else None
+
+
+def _follow(result: Any, is_over: Callable[[], bool]) -> None:
+    ended: Future[None] = Future()
+
+    def await_end() -> None:
+        try:
+            result.wait_until_finish()
+            ended.set_result(None)
+        except BaseException as error:
+            ended.set_exception(error)
+
+    # Not every runner can wait with a time limit, and the embedded one waits for ever once cancelled.
+    threading.Thread(target=await_end, daemon=True).start()
+    while not wait([ended], _POLL_SECONDS).done:
+        if is_over():
+            result.cancel()
+            return
+    ended.result()
+
+
+def _counters(result: Any) -> Counter[str]:
+    totals: Counter[str] = Counter()
+    for counter in result.metrics().query(beam.metrics.MetricsFilter().with_namespace(METRICS))["counters"]:
+        totals[counter.key.metric.name] += counter.committed or 0
+    return +totals

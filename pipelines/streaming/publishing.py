@@ -1,0 +1,76 @@
+"""Writes each window's outcome as it comes, and tells the operator."""
+
+from __future__ import annotations
+
+import json
+import sys
+from contextlib import suppress
+from datetime import UTC, datetime
+
+import apache_beam as beam
+
+from ldp.release import Window
+from pipelines.output import format_release, has_release, publish, publish_series, window_folder, write_file
+from pipelines.output.files import storage_for
+from transforms.streaming.outcomes import Outcome
+from transforms.streaming.set_aside import count
+
+
+class PublishFn(beam.DoFn):
+    """Safe to retry: a window's first release stands, and any later draw of its noise is dropped unseen."""
+
+    def __init__(self, output: str, min_users: int, delta: float) -> None:
+        super().__init__()
+        self._output = output
+        self._min_users = min_users
+        self._delta = delta
+
+    def start_bundle(self) -> None:
+        self._series_is_stale = False
+
+    def process(self, outcome: Outcome) -> list[Outcome]:
+        folder = window_folder(self._output, outcome.window)
+        if outcome.release is not None:
+            if publish(outcome.release, folder):
+                count("windows_released")
+                print(f"{format_release(outcome.release)}\n", flush=True)
+            forget_withheld(self._output, outcome.window)
+            self._series_is_stale = True
+        # Draining a job closes all the windows still to come, and there is nothing to say of those.
+        elif (outcome.users or outcome.window.start < datetime.now(UTC)) and not has_release(folder):
+            self._withhold(outcome)
+        return []  # a release that lost must go no further
+
+    def finish_bundle(self) -> None:
+        if self._series_is_stale:
+            publish_series(self._output, self._delta)
+
+    def _withhold(self, outcome: Outcome) -> None:
+        window = outcome.window.fields()
+        notice = {"format_version": 1, "window": window, "users": outcome.users, "min_users": self._min_users}
+        count("windows_withheld")
+        cause = (
+            f"--min-users is {self._min_users:,} and it has {outcome.users:,}"
+            if outcome.users
+            else "it is empty"
+        )
+        print(f"ldp: the window from {window['start']} is withheld: {cause}", file=sys.stderr, flush=True)
+        write_file(_notice_path(self._output, outcome.window), json.dumps(notice) + "\n", overwrite=True)
+
+
+def has_outcome(output: str, window: Window) -> bool:
+    return has_release(window_folder(output, window)) or storage_for(output).exists(
+        _notice_path(output, window)
+    )
+
+
+def forget_withheld(output: str, window: Window) -> None:
+    """A withheld window spent nothing, so a later run may still release it."""
+    path = _notice_path(output, window)
+    if storage_for(output).exists(path):
+        with suppress(OSError):  # another worker may have been quicker
+            beam.io.filesystems.FileSystems.delete([path])
+
+
+def _notice_path(output: str, window: Window) -> str:
+    return storage_for(output).join(output, f"withheld/{window.name}.json")

@@ -1,0 +1,61 @@
+"""Importing this makes the embedded streaming runner treat timers and metrics as Flink and Dataflow do.
+
+Left alone, that runner has three faults:
+- A step's output watermark runs ahead of timers that have yet to fire. What they emit then reaches the next
+  GroupByKey after its window has expired, and is silently dropped.
+- A timer that has to queue behind another bundle is delivered twice, so a GroupByKey emits a second, empty
+  pane.
+- A step's metrics are reported for its first bundle only.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import apache_beam as beam
+from apache_beam.runners.direct import direct_runner, transform_evaluator
+from apache_beam.runners.worker import statesampler
+
+
+class HoldingDoFn(beam.DoFn):
+    """Marks a DoFn whose timers must hold the watermark. It is a plain DoFn to every other runner."""
+
+
+class _FiringOnce(transform_evaluator._TransformEvaluator):
+    def process_timer_wrapper(self, firing: Any) -> None:
+        timers = self._step_context.get_keyed_state(firing.encoded_key).timers.get(firing.window, {})
+        if timers.get((firing.name, firing.time_domain, firing.dynamic_timer_tag)) == firing.timestamp:
+            super().process_timer_wrapper(firing)
+
+
+class _GroupEvaluator(_FiringOnce, transform_evaluator._StreamingGroupAlsoByWindowEvaluator):
+    pass
+
+
+class _ParDoEvaluator(_FiringOnce, transform_evaluator._ParDoEvaluator):
+    def start_bundle(self) -> None:
+        _take_metrics()  # what a failed attempt left
+        super().start_bundle()
+
+    def finish_bundle(self) -> Any:
+        result = super().finish_bundle()
+        self._evaluation_context.metrics().commit_logical(self._input_committed_bundle, _take_metrics())
+        if isinstance(result.transform.transform.dofn, HoldingDoFn):
+            for key, state in result.partial_keyed_state.items():
+                due = [time for timers in state.timers.values() for time in timers.values()]
+                result.keyed_watermark_holds[key] = min(due, default=None)
+        return result
+
+
+def _take_metrics() -> Any:
+    container = statesampler.get_current_tracker().current_state().metrics_container
+    updates = container.get_cumulative()
+    container.reset()
+    return updates
+
+
+# The runner's only hook for evaluators. A subclass of ParDo would not survive the graph's serialization.
+transform_evaluator.TransformEvaluatorRegistry._test_evaluators_overrides |= {
+    beam.ParDo: _ParDoEvaluator,
+    direct_runner._StreamingGroupAlsoByWindow: _GroupEvaluator,
+}
