@@ -118,7 +118,7 @@ class Blocks:
         by_symbol = np.bincount(user.items // self.count, counts, self.absent)
         return np.append(by_symbol * (1 - missed) / max(counts.sum(), 1), missed)
 
-    def decode(self, counts: Integers) -> Inside:
+    def decode(self, counts: Floats | Integers) -> Inside:
         """Each figure is the mean of a score for each output, so its moments are means of products."""
         response, signal = self.response, self.response.signal
         members = np.arange(self.absent + 1) * self.count + np.arange(self.count)[:, None] < self.categories
@@ -147,6 +147,12 @@ class Blocks:
             excess_variance=self._by_category(np.maximum(excess_variance, 0) / scale),
             covariance=self._by_category(covariance / scale),
         )
+
+    def output_laws(self, shares: Floats) -> Floats:
+        """The chance of each output in each block, for users with independent records from `shares`."""
+        by_symbol = np.pad(shares, (0, self.count * self.absent - self.categories)).reshape(-1, self.count).T
+        masses = by_symbol.sum(axis=1, keepdims=True)
+        return self.response.law(np.hstack([by_symbol / self.stretch(masses), 1 - self.presence(masses)[0]]))
 
     def _by_category(self, by_block_and_symbol: Floats) -> Floats:
         return by_block_and_symbol.T.ravel()[: self.categories]

@@ -124,6 +124,14 @@ class Coins(ABC):
             for cells in itertools.product(range(self.cells), repeat=self.parts)
         }
 
+    def to_rows(self, shares: Floats) -> Floats:
+        """Each row's chance of heads, from the symbols' shares."""
+        return np.clip((1 + walsh.transform(np.bincount(self.columns, shares, self.rows + 1))[1:]) / 2, 0, 1)
+
+    def shared_variances(self, shares: Floats, users: float) -> Floats:
+        """What `to_symbols` leaves out: one user's rows rest on the same records, and so err together."""
+        return (1 - 1 / self.parts) * shares * (1 - shares) / (self.signal * max(users, 1) * self.records)
+
     def to_symbols(self, heads: Floats, variances: Floats) -> tuple[Floats, Floats]:
         """The symbols' shares, with sum 1, and variances, from independent estimates of the rows' coins."""
         order = self.rows + 1

@@ -41,10 +41,8 @@ def fit_coins(answers: Answers | None, users: int) -> Fitted:
         return Fitted(np.ones(1), np.zeros(1), contradicted=False)
     coins, located = answers.coins, locate(answers)
     raw, variances = coins.to_symbols(*located.without_shrinkage())
-    # Rows answered by one user share that user's records, so their errors add up on large symbols.
-    shares = np.clip(raw, 0, 1)
-    shared = (1 - 1 / coins.parts) * shares * (1 - shares) / (coins.signal * max(users, 1) * coins.records)
-    return Fitted(raw, variances + shared, fit.counts_are_not_binomial(answers, located.likeliest))
+    variances += coins.shared_variances(np.clip(raw, 0, 1), users)
+    return Fitted(raw, variances, fit.counts_are_not_binomial(answers, located.likeliest))
 
 
 def fit_blocks(blocks: Blocks, counts: Integers, masses: Fitted) -> Fitted:
@@ -68,22 +66,21 @@ def checked_estimate(
 ) -> Estimate:
     """Hold the estimate against the witnesses', which is unbiased for any users.
 
-    Where they agree, both count by their precision. Where the model fails, the bias has no bound of its
-    own, so the interval is stretched until it holds the witnesses' whole interval.
+    Where they agree, both count by their precision. Where the model fails, its bias has no bound of its
+    own, so the witnesses measure it, and the intervals take on their error.
     """
     plain, plain_error = witness.decode(counts)
+    projected = project_onto_simplex(fitted.raw)
     # A count that is low by luck must not also look precise, so the model's own count has a say.
-    expected = counts.sum() * witness.law(project_onto_simplex(fitted.raw))
-    plain_variances = np.maximum(plain_error, witness.decode(expected)[1]) ** 2
+    plain_variances = np.maximum(plain_error**2, witness.expected_variances(projected, counts.sum()))
     gaps, total = plain - fitted.raw, plain_variances + fitted.variances
     contradicted = fitted.contradicted or fit.disagree(gaps, total)
     parameters = {**parameters, "model_contradicted": contradicted}
     if contradicted:
         warnings = (CONTRADICTED.format(records=parameters["records_per_user"]), *warnings)
         error = np.sqrt(np.maximum(plain_variances, fitted.variances))
-        return Estimate.from_raw(
-            fitted.raw, error, bias=np.abs(gaps), parameters=parameters, warnings=warnings
-        )
+        expected_tv = min(1.0, float(np.hypot(gaps, np.sqrt(2 / np.pi) * error).sum() / 2))
+        return Estimate(projected, fitted.raw, error, np.abs(gaps), expected_tv, parameters, warnings)
     weight = fitted.variances / total
     error = np.sqrt(weight * plain_variances)
     return Estimate.from_raw(fitted.raw + weight * gaps, error, parameters=parameters, warnings=warnings)

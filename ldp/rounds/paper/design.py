@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from ldp.errors import InputError
 from ldp.rounds.paper import tuning, walsh
 from ldp.rounds.paper.als import REGIMES, Als
-from ldp.rounds.paper.answers import Answers
 from ldp.rounds.paper.blocks import Blocks
 from ldp.rounds.paper.checks import MOST_PARTS, MOST_RECORDS
-from ldp.rounds.paper.coins import PatternCoins
+from ldp.rounds.paper.prediction import predicted_variances
 from ldp.rounds.paper.response import HadamardResponse
 
 __all__ = ["REGIMES", "check_regime", "first_round", "paper_regime", "predicted_error"]
@@ -87,34 +85,4 @@ def predicted_error(
 ) -> float:
     """The standard error of one category, under the model and near the uniform distribution."""
     round = first_round(categories, records_per_user, users, local_epsilon, regime, interactive)
-    answering = max(users, 1) * (1 - round.witness_share)
-    variance = 0.0
-    if isinstance(round.coins, PatternCoins):
-        variance = _symbol_variance(round.coins, round.localizing_share, answering)
-    if blocks := round.blocks:
-        size, mass = categories / blocks.count, np.array([1 / blocks.count])
-        picked = blocks.response.variance * blocks.count / (blocks.parts * answering)
-        variance /= 1 + variance * float(blocks.presence(mass)[1][0]) ** 2 / picked
-        variance = variance / size**2 + (1 - 1 / size) * picked * float(blocks.stretch(mass)[0]) ** 2
-    witnesses = max(users, 1) * round.witness_share
-    return math.sqrt(1 / (1 / variance + witnesses / round.witness.variance))
-
-
-def _symbol_variance(coins: PatternCoins, localizing_share: float, users: float) -> float:
-    """From the Fisher information of each stage's answers, for coins near 1/2."""
-    spread = 0.5 / math.sqrt(coins.records)
-    angles = np.pi / 4 + min(spread, 0.1) * np.linspace(-1, 1, 9)
-    medians = (np.sin(angles) ** 2 * coins.records).astype(int) + 1
-    # A signal too faint for floats to show is replaced by a faint one, and scaled back through `strength`.
-    visible = coins if coins.signal > 1e-3 else replace(coins, budget=0.01, parts=1)
-    answers = Answers(visible, np.zeros((0, 0, 2), np.int64), tuple(medians.tolist()))
-    below, rates, above = (answers.yes_rates(angles + shift * spread) for shift in (-0.01, 0, 0.01))
-    information = ((above - below) / 0.02 / visible.signal) ** 2 / (rates * (1 - rates))
-    by_pattern, by_threshold = np.split(information, [len(coins.patterns)], axis=1)
-    strength = tuning.strength(coins, users)
-    localized = localizing_share * strength * np.average(by_pattern, axis=1, weights=coins.weights)
-    # A threshold that is d standard deviations off loses about a share 2d²/3 of its information.
-    refined = (1 - localizing_share) * strength * by_threshold.diagonal() * localized / (localized + 2 / 3)
-    shortfall = min(tuning.strength_to_localize(coins.records) / strength, 1e3)
-    row_variance = spread**2 * float(np.mean(1 / (localized + refined))) * (1 + shortfall**3)
-    return 4 * row_variance * (1 - 1 / coins.symbols) / (coins.rows + 1)
+    return math.sqrt(predicted_variances(round, users, np.full(categories, 1 / categories)).mean())

@@ -82,11 +82,13 @@ class HadamardResponse:
 
     def spread(self, by_symbol: Floats) -> Floats:
         """For each output, the sum along the last axis with the signs of its column."""
+        return walsh.transform(self._by_row(by_symbol)).reshape(*by_symbol.shape[:-1], self.outputs)
+
+    def _by_row(self, by_symbol: Floats) -> Floats:
         lead = by_symbol.shape[:-1]
         rows = np.zeros((*lead, self.outputs))
         rows[..., self.matrices : self.matrices + self.symbols] = by_symbol
-        rows = rows.reshape(*lead, self.order, self.matrices).swapaxes(-1, -2)
-        return walsh.transform(rows).reshape(*lead, self.outputs)
+        return rows.reshape(*lead, self.order, self.matrices).swapaxes(-1, -2)
 
     def matrix_totals(self, by_output: Floats | Integers) -> Floats:
         """For each symbol, the plain sum along the last axis over its matrix."""
@@ -105,10 +107,14 @@ class HadamardResponse:
 
     def favoured_law(self, shares: Floats) -> Floats:
         """The chance of each output among the favoured, when the symbol is drawn from `shares`."""
-        held = np.bincount(np.arange(self.symbols) % self.matrices, shares)
-        return np.maximum(np.repeat(held, self.order) + self.spread(shares), 0) / self.order
+        held = self._by_row(shares).sum(axis=-1).repeat(self.order, axis=-1)
+        return np.maximum(held + self.spread(shares), 0) / self.order
 
     def law(self, shares: Floats) -> Floats:
         """The chance of each output of one part, when its symbol is drawn from `shares`."""
         chance = self.tilt.chance
         return float(1 - chance) / self.outputs + float(chance) * self.favoured_law(shares)
+
+    def expected_variances(self, shares: Floats, reports: float) -> Floats:
+        """Of `decode`, for this many reports of symbols drawn from `shares`."""
+        return self.decode(reports * self.law(shares))[1] ** 2
