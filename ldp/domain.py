@@ -94,6 +94,8 @@ def _as_items(values: Iterable[object]) -> tuple[str, ...]:
             raise InputError(
                 f"the domain's item {quoted(item)} has over {MAX_ITEM_LENGTH:,} characters; shorten it"
             )
+        if not item.isascii() and item.encode(errors="ignore").decode() != item:
+            raise InputError(f"the domain's item {quoted(item)} is not valid Unicode; type it again")
         if len(items) == MAX_ITEMS:
             raise InputError(f"the domain has over {MAX_ITEMS:,} items; drop or merge the rare ones")
         items.append(item)

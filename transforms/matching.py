@@ -78,6 +78,7 @@ class ItemMatcher:
 
     def _causes(self, unknown: Sequence[str]) -> tuple[str, ...]:
         """Why the commonest unknown items may have missed, judged by the domain's first items."""
+        unknown = [text for text in unknown if not self.domain.near_codes(text)]
         for respell, cause in _SLIPS if unknown else ():
             resembling = {respell(item): item for item in self.domain.items[:_ITEMS_COMPARED]}
             for text in unknown:

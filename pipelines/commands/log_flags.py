@@ -78,13 +78,15 @@ def log_from(arguments: argparse.Namespace, timed: bool = False) -> Log:
 
 
 def domain_from(arguments: argparse.Namespace) -> Domain:
-    from pipelines.reading.domain_file import domain_warnings, read_domain
+    from pipelines.reading import read_domain
 
-    column = getattr(arguments, "item_column", "item")
-    domain = read_domain(arguments.domain, arguments.unknown == "other", arguments.encoding, column)
-    for warning in domain_warnings(domain, column):
-        print(warning, file=sys.stderr)
-    return domain
+    return read_domain(
+        arguments.domain,
+        other=arguments.unknown == "other",
+        encoding=arguments.encoding,
+        column=getattr(arguments, "item_column", "item"),
+        warn=lambda text: print(f"ldp: warning: {text}", file=sys.stderr),
+    )
 
 
 def _add_encoding_flag(parser: argparse.ArgumentParser) -> None:

@@ -18,6 +18,7 @@ SAMPLE_BYTES = 256 << 10
 MAX_LINE_BYTES = 16 << 20
 UNDECODABLE = "\ufffd"
 
+_SNIFFED_BYTES = 512
 _MARKS = {  # UTF-32's mark begins with UTF-16's, so it comes first
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -98,12 +99,12 @@ def _too_long(path: str, line: int) -> InputError:
 def _blocks(path: str, encoding: str | None, size: int) -> Iterator[bytes]:
     """Bytes in which ASCII means itself: any other encoding is turned into UTF-8 here."""
     with open_unpacked(path) as stream:
-        head = stream.read(max(size, 512))
+        head = stream.read(max(size, _SNIFFED_BYTES))
         for magic, kind in _NOT_TEXT.items():
             if re.match(magic, head):
                 raise InputError(f"{path} is {kind}, not text; unpack it, or export it as plain text or CSV")
         blocks = chain([head], iter(lambda: stream.read(size), b""))
-        wide = _wide_encoding(head[:512], encoding)
+        wide = _wide_encoding(head[:_SNIFFED_BYTES], encoding)
         try:
             yield from (text.encode() for text in codecs.iterdecode(blocks, wide)) if wide else blocks
         except UnicodeError:

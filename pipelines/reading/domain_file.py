@@ -5,7 +5,8 @@ from __future__ import annotations
 import csv
 import os
 import re
-from collections.abc import Iterator
+import warnings
+from collections.abc import Callable, Iterator
 from itertools import chain, islice
 
 from ldp.domain import MAX_ITEMS, Domain
@@ -15,33 +16,41 @@ from pipelines.reading import decoding
 from pipelines.reading.delimited import DELIMITERS
 from pipelines.reading.source_file import matching_names
 
+_TOP_LINES = 5
+
 
 def read_domain(
-    path: str | os.PathLike[str], other: bool = True, encoding: str | None = None, column: str = "item"
+    path: str | os.PathLike[str],
+    other: bool = True,
+    encoding: str | None = None,
+    column: str = "item",
+    warn: Callable[[str], object] = warnings.warn,
 ) -> Domain:
     """Blank lines and the spaces around an item are dropped. In a table, a header may name the `column`."""
     path = os.fspath(path)
     decoding.check_encoding(encoding)
     lines = _lines(path, encoding)
-    cells = _table_column(path, lines, column) if re.search(r"(?i)\.[ct]sv(\.\w+)?$", path) else lines
-    items = list(islice(filter(None, (cell.strip(PADDING) for cell in cells)), MAX_ITEMS + 1))
+    table = re.search(r"(?i)\.[ct]sv(\.\w+)?$", path)
+    cells = (cell.strip(PADDING) for cell in (_table_column(path, lines, column) if table else lines))
+    top = list(islice(cells, _TOP_LINES))
+    items = list(islice(filter(None, chain(top, cells)), MAX_ITEMS + 1))
     if items and re.match(r'\[\s*"|[{\[]$|\{\s*"', items[0]) and items[-1].endswith(("]", "}")):
         raise InputError(f"the domain {path} is JSON; list one item a line, without brackets or quotes")
     try:
-        return Domain(items, other)
+        domain = Domain(items, other)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    if stray := next(_stray_lines(top, items, column), None):
+        warn(f"the line {quoted(stray)} of {path} counts as an item; remove it if it is a heading or a note")
+    return domain
 
 
-def domain_warnings(domain: Domain, column: str = "item") -> list[str]:
-    """Any line can be an item, so one that looks like a header or a comment is kept, but not silently."""
-    comments = (item for item in domain.items if re.match(r"(#|//) |```|sep=.$", item))
-    suspect = domain.items[0] if matching_names(domain.items[:1], column) else next(comments, None)
-    if suspect is None:
-        return []
-    return [
-        f"warning: the domain's line {quoted(suspect)} counts as an item; remove it if it is a header or a note"
-    ]
+def _stray_lines(top: list[str], items: list[str], column: str) -> Iterator[str]:
+    """Any line can be an item, so one that looks like a header, title or comment is kept, with a warning."""
+    yield from (top[place] for place in matching_names(top, column))
+    if len(top) == _TOP_LINES and not top[1] and all([top[0], *top[2:]]):
+        yield top[0]
+    yield from (item for item in items if item.startswith(("# ", "// ", "```")))
 
 
 def _lines(path: str, encoding: str | None) -> Iterator[str]:
@@ -80,4 +89,4 @@ def _cells(path: str, rows: Iterator[list[str]], place: int, width: int, column:
                 f"the domain {path} has a row of several cells, from {quoted(row[0])} on; "
                 f"head the items' column {column!r}, or list one item a line in a .txt file"
             )
-        yield from row[place : place + 1]
+        yield row[place] if place < len(row) else ""

@@ -143,7 +143,7 @@ def _find_remote(path: str) -> dict[str, int]:
     if path in sizes:
         return sizes
     root = _fixed_folder(path) if _WILDCARD.search(path) else path
-    sizes = sizes or match(path.rstrip("/") + "/**")
+    sizes |= match(path.rstrip("/") + "/**")  # a bucket has no folders, so Beam does not descend by itself
     return {name: size for name, size in sizes.items() if _is_data(name[len(root) :].lstrip("/"), path)}
 
 

@@ -22,6 +22,7 @@ from pipelines.reading.json_records import (
     TOO_DEEP,
     Parsed,
     as_record,
+    encoding_hint,
     is_too_deep,
     tabulate,
 )
@@ -109,7 +110,7 @@ class _Cursor:
 
     def finish(self) -> None:
         if self.position < len(self.text) or self.open_arrays:
-            raise self._unreadable("cut short or not valid JSON")
+            raise self._unreadable(f"cut short or not valid JSON{encoding_hint(self.text[self.position :])}")
 
     def _skip_to_record(self) -> bool:
         while gap := _BETWEEN_RECORDS.match(self.text, self.position):

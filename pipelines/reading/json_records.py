@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from ldp.errors import InputError
 from ldp.text import EXACT_IN_DOUBLE, value_text
+from pipelines.reading.decoding import UNDECODABLE
 from pipelines.reading.source_file import Rows, SourceFile, matching_names, name_key
 from transforms.figures import LogFigures
 
@@ -34,7 +35,12 @@ def parse_record(text: str) -> dict[str, object]:
     except InputError:
         raise
     except ValueError:
-        raise InputError("not valid JSON") from None
+        raise InputError(f"not valid JSON{encoding_hint(text)}") from None
+
+
+def encoding_hint(text: str) -> str:
+    """In Shift JIS and its kin, half a letter can look like a backslash."""
+    return " or in need of --encoding" if UNDECODABLE in text else ""
 
 
 def as_record(value: object) -> dict[str, object]:

@@ -1,0 +1,47 @@
+import io
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+from hypothesis import HealthCheck, settings
+
+from pipelines.reading import Log
+from transforms.figures import LogFigures
+from transforms.text import as_text, column_text
+
+FUZZ = settings(
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=200,
+    suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
+)
+
+
+def write(path, content):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(content.encode() if isinstance(content, str) else content)
+    return path
+
+
+def parquet_bytes(columns, **options):
+    sink = io.BytesIO()
+    pq.write_table(pa.table(columns), sink, **options)
+    return sink.getvalue()
+
+
+def read(path, **options):
+    """A log's rows as sorted tuples of text and milliseconds, and the figures of what was skipped."""
+    log = Log(path, **options)
+    rows, figures = [], LogFigures()
+    for split in log.splits():
+        for batch, skipped in log.read(split):
+            items = batch["item"]
+            columns = [
+                as_text(batch["user"]),
+                column_text(items.dictionary_decode() if hasattr(items, "indices") else items),
+            ]
+            if log.time_column:
+                columns.append(batch["time"].cast(pa.int64()))
+            rows += zip(*(column.to_pylist() for column in columns), strict=True)
+            figures += skipped
+    return sorted(rows, key=repr), figures
