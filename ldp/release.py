@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from functools import cached_property
 from typing import Any
@@ -88,6 +88,12 @@ class Release:
         """The guarantee in plain words."""
         return self.guarantee.statement(private=self.private, windowed=self.window is not None)
 
+    def with_ledger(self, balance: Mapping[str, Any] | None) -> Release:
+        """With another balance. Unlike `replace`, it keeps a stored interval and statement."""
+        copy = replace(self, ledger=balance)
+        vars(copy).update(interval=self.interval, statement=self.statement)
+        return copy
+
     def columns(self) -> dict[str, list[Any]]:
         """One row an item, in the domain's order, for `pyarrow.table` or a pandas or polars `DataFrame`."""
         low, high = self.interval
@@ -108,7 +114,6 @@ class Release:
                 "format_version": FORMAT_VERSION,
                 "private": self.private,
                 "protocol": self.protocol,
-                "parameters": self.estimate.parameters,
                 "weight": self.weight,
                 "confidence": self.confidence,
                 "expected_tv": self.estimate.expected_tv,
@@ -116,6 +121,7 @@ class Release:
                 "window": self.window and self.window.fields(),
                 "privacy": {**self.guarantee.to_json(), "statement": self.statement},
                 "ledger": self.ledger,
+                "parameters": self.estimate.parameters,
             },
             items=[dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)],
         )
@@ -130,7 +136,9 @@ class Release:
         except (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError) as error:
             cause = f"it has no {error}" if isinstance(error, KeyError) else str(error)[:200]
             raise InputError(f"not a release ({cause}); give an estimate.json as ldp wrote it") from error
-        raise InputError(f"the release has format {version}, newer than {FORMAT_VERSION}; upgrade userldp")
+        raise InputError(
+            f"the release has format {version!s:.9}, newer than {FORMAT_VERSION}; upgrade userldp"
+        )
 
     @classmethod
     def _from_document(cls, document: dict[str, Any]) -> Release:

@@ -4,14 +4,12 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from datetime import datetime
+from dataclasses import dataclass
 
 from ldp.errors import InputError
-from ldp.release import Release, Window
+from ldp.release import Release
 from pipelines.ledger import Ledger
-from pipelines.output import check_destination, check_writable, has_release, publish, read_release
-from pipelines.output.series import _window_folders as window_folders
+from pipelines.output import check_destination, check_writable, publish, read_release
 
 
 @dataclass(frozen=True)
@@ -48,12 +46,12 @@ class Delivery:
         return None if self.ledger is None else self.ledger.balance()
 
     def _publish(self, release: Release, folder: str, balance: Mapping[str, object] | None) -> Release:
-        paid = replace(release, ledger=balance) if balance else release
+        paid = release.with_ledger(balance) if balance else release
         if publish(paid, folder, self.overwrite):
             return paid
         # Another run came first. Showing this draw as well would spend the budget twice.
         standing = read_release(folder)
-        if replace(standing, ledger=None).to_json() != replace(release, ledger=None).to_json():
+        if standing.with_ledger(None).to_json() != release.with_ledger(None).to_json():
             raise InputError(
                 f"{folder} already holds another release; choose another output or add --overwrite"
             )
@@ -62,13 +60,3 @@ class Delivery:
 
 def ledger_key(folder: str) -> str:
     return folder.rstrip("/") if "://" in folder else os.path.realpath(folder)
-
-
-def released_windows(output: str) -> dict[str, Window]:
-    """The windows published under an output, by folder, in order of time."""
-    return {folder: _window_named(folder) for folder in window_folders(output) if has_release(folder)}
-
-
-def _window_named(folder: str) -> Window:
-    start, end = os.path.basename(folder).split("_")
-    return Window(*(datetime.strptime(edge, "%Y-%m-%dT%H%M%S%z") for edge in (start, end)))

@@ -17,7 +17,7 @@ from pipelines.batch import BatchJob, WindowChoice
 from pipelines.commands.budget_flags import budget_from
 from pipelines.commands.log_flags import domain_from, log_from
 from pipelines.commands.method_flags import method_from
-from pipelines.delivery import Delivery, released_windows
+from pipelines.delivery import Delivery
 from pipelines.ledger import Ledger
 from pipelines.output import (
     check_series_destination,
@@ -26,6 +26,7 @@ from pipelines.output import (
     publish,
     publish_series,
     read_release,
+    released_windows,
     window_folder,
 )
 from pipelines.output.releases import holds

@@ -8,8 +8,7 @@ from datetime import datetime
 from ldp.domain import Domain
 from ldp.errors import InputError
 from ldp.estimate import Estimate
-from pipelines.delivery import released_windows
-from pipelines.output import read_release
+from pipelines.output import read_release, released_windows
 
 
 def find_prior(

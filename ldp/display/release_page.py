@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ldp.accounting.rounding import figure
 from ldp.arrays import Integers
 from ldp.display import page, wording
 from ldp.display.page import escape
@@ -16,6 +17,7 @@ _MOST_ITEMS = 20_000
 # A browser lays out only the open folds, which keeps a large page quick and its printout short.
 _OPEN_ROWS, _OPEN_UNCLEAR_ROWS, _FOLD_ROWS = 40, 10, 500
 _MOST_LISTED_VALUES = 12
+_FOR_A_LATER_RUN = "survey"  # a parameter that only --prior reads
 
 
 def release_page(release: Release, most_items: int = _MOST_ITEMS) -> str:
@@ -37,11 +39,7 @@ def release_page(release: Release, most_items: int = _MOST_ITEMS) -> str:
             *_Bars(release).sections(most_items),
             page.privacy_section(release.statement),
             page.ledger_section(release.ledger),
-            page.section(
-                "method",
-                "Method",
-                _parameters({"protocol": release.protocol} | dict(release.estimate.parameters)),
-            ),
+            _method_section(release),
         ],
     )
 
@@ -142,11 +140,16 @@ class _Bars:
         )
 
 
-def _parameters(value: Any) -> str:
+def _method_section(release: Release) -> str:
+    shown = {name: value for name, value in release.estimate.parameters.items() if name != _FOR_A_LATER_RUN}
+    return page.section("method", "Method", _parameters({"protocol": release.protocol} | shown))
+
+
+def _parameters(value: Any, name: str = "") -> str:
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):
-        return page.facts((str(name).replace("_", " "), _parameters(value[name])) for name in value)
+        return page.facts((str(key).replace("_", " "), _parameters(value[key], str(key))) for key in value)
     if isinstance(value, list | tuple):
         if len(value) > _MOST_LISTED_VALUES:
             return f"{len(value):,} values, in the JSON"
@@ -154,5 +157,5 @@ def _parameters(value: Any) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, float):
-        return f"{value:.6g}"
+        return figure(value) if name.endswith("epsilon") else f"{value:.4g}"
     return "none" if value is None else escape(value)

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 _BEYOND_ASCII = re.compile(r"[^\n -~]")
+_LIST_OF_NUMBERS = re.compile(r"\[\n([-+.,e\d\s]+)\]")
 _JOINERS = "\u200c\u200d"  # Persian, Indic scripts and emoji are spelt with them
 
 
@@ -28,7 +29,8 @@ def _is_harmless(letter: str) -> bool:
 
 def json_document(fields: Mapping[str, Any], **lists: Sequence[Mapping[str, Any]]) -> str:
     """Strict JSON that is safe to `cat`: the fields indented, then each list with one row a line."""
-    parts = [json.dumps(_plain(fields), indent=2, ensure_ascii=False).removesuffix("\n}")]
+    head = json.dumps(_plain(fields), indent=2, ensure_ascii=False).removesuffix("\n}")
+    parts = [_LIST_OF_NUMBERS.sub(lambda match: f"[{' '.join(match[1].split())}]", head)]
     encode = json.JSONEncoder(ensure_ascii=False).encode
     for name, rows in lists.items():
         lines = ",\n".join(f"    {encode(_plain(row))}" for row in rows)

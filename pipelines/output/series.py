@@ -25,7 +25,7 @@ def window_folder(output: Location, window: Window) -> str:
 
 
 def released_windows(output: Location) -> dict[str, Window]:
-    """The windows published under an output, by folder. What killed runs left unfinished is finished."""
+    """The windows published under an output, by folder, in order of time. Finishes what a kill left."""
     return {
         folder: window for folder, window in _window_folders(os.fspath(output)).items() if has_release(folder)
     }
@@ -60,12 +60,11 @@ def publish_series(output: Location, delta: float | None = None) -> Series | Non
 
 
 def _window_folders(output: str) -> dict[str, Window]:
-    found = {
-        folder: _WINDOW_FOLDER.search(folder) for folder in storage_for(output).folders_with(output, RELEASE)
-    }
-    return {
-        folder: Window(*map(datetime.fromisoformat, name.groups())) for folder, name in found.items() if name
-    }
+    windows = {}
+    for folder in storage_for(output).folders_with(output, RELEASE):
+        if name := _WINDOW_FOLDER.search(folder):
+            windows[folder] = Window(datetime.fromisoformat(name[1]), datetime.fromisoformat(name[2]))
+    return windows
 
 
 def _refuse_other_uses(output: str) -> None:

@@ -83,11 +83,13 @@ def test_the_first_format_still_opens_with_its_own_intervals_and_words():
     release = Release.from_json(text)
     assert release.labels == ("news", "=1+1", "météo", "(other)")
     assert (release.guarantee.users, release.window.timezone) == (10_000, "Europe/Paris")
-    assert release.to_json() == text
-
     document = json.loads(text)
+    assert json.loads(release.to_json()) == document
+
     document["items"][0]["high"], document["privacy"]["statement"] = 0.99, "Earlier words."
-    assert json.loads(Release.from_json(json.dumps(document)).to_json()) == document
+    release = Release.from_json(json.dumps(document))
+    assert json.loads(release.to_json()) == document
+    assert json.loads(release.with_ledger(None).to_json()) == document | {"ledger": None}
 
 
 def test_a_newer_format_is_refused():
