@@ -78,7 +78,7 @@ class Client:
 
     def _is_asked(self, memory: Memory) -> bool:
         """Drawn once for each round: a device that polled and drew again would crowd into the first."""
-        share = self.plan.round.user_share
+        share = self.plan.user_share
         if share == 1:
             return True
         name = f"{self.plan.collection}.{self.plan.round_number}"

@@ -19,6 +19,8 @@ from ldp.round import Round, Tally
 
 # A round falls this many standard deviations short of its expected size less than once in a million times.
 _SHORTFALL = 5
+_MOST_RAISED_SHARE = 0.4  # the rounds that follow need their users too
+DEFAULT_MIN_REPORTS = 100  # a shuffler's
 
 
 def first_plan(
@@ -39,13 +41,16 @@ def first_plan(
             break
         crowd = smallest
     promise = Promise(local_epsilon, budget.central_epsilon, budget.delta, budget.bound)
+    min_reports = _least_crowd(promise, crowd)
     return Plan(
         collection=random_source(seed).words(2).tobytes().hex(),
         protocol=method.protocol,
         weight=method.weight,
         private=seed is None,
         promise=promise,
-        min_reports=_least_crowd(promise, crowd),
+        users=users,
+        user_share=_share_to_ask(round, users, min_reports),
+        min_reports=min_reports,
         earlier=(),
         round=round,
         domain=domain,
@@ -81,7 +86,8 @@ def conclude(plan: Plan, tally: Tally, crowd: int | None, confidence: float = 0.
     guarantee = guarantee_so_far(plan, tally, crowd)
     outcome = plan.round.decode(tally)
     if isinstance(outcome, Round):
-        return replace(plan, round=outcome, earlier=_rounds_so_far(plan, tally, crowd))
+        share = _share_to_ask(outcome, plan.users - guarantee.users, plan.min_reports)
+        return replace(plan, round=outcome, user_share=share, earlier=_rounds_so_far(plan, tally, crowd))
     labels = plan.domain.labels
     return Release(labels, outcome, guarantee, plan.protocol, confidence, plan.weight, private=plan.private)
 
@@ -104,6 +110,15 @@ def _smallest_round(users: int, share: float) -> int:
         return users
     spread = math.sqrt(users * share * (1 - share))
     return max(1, math.floor(users * min(share, 1 - share) - _SHORTFALL * spread))
+
+
+def _share_to_ask(round: Round, users_left: int, min_reports: int) -> float:
+    """The round's own share, raised where that would leave it with too few reports to be shuffled."""
+    least = max(min_reports, DEFAULT_MIN_REPORTS)
+    if round.user_share == 1 or users_left < 1 or _smallest_round(users_left, round.user_share) >= least:
+        return round.user_share
+    expected = (_SHORTFALL / 2 + math.sqrt(_SHORTFALL**2 / 4 + least)) ** 2
+    return max(round.user_share, min(expected / users_left, _MOST_RAISED_SHARE))
 
 
 def _least_crowd(promise: Promise, enough: int) -> int:

@@ -62,6 +62,8 @@ class Plan:
     weight: str
     private: bool  # False allows seeded reports, and marks the release
     promise: Promise
+    users: int  # the fewest counted on, in all rounds together
+    user_share: float  # the chance that a user who has not reported answers now; 1 in the last round
     min_reports: int  # the smallest shuffled batch that keeps the promise
     earlier: tuple[EarlierRound, ...]
     round: Round
@@ -72,11 +74,11 @@ class Plan:
             raise ValueError("its collection is not 32 hexadecimal digits")
         if self.weight not in ("users", "records"):
             raise ValueError("its weight is neither users nor records")
-        if self.min_reports < 1 or len(self.earlier) >= MOST_ROUNDS:
-            raise ValueError("its min_reports or its number of rounds is out of range")
+        if min(self.users, self.min_reports) < 1 or len(self.earlier) >= MOST_ROUNDS:
+            raise ValueError("its users, its min_reports or its number of rounds is out of range")
         if self.round.categories != self.domain.categories:
             raise ValueError("its round and its domain differ in their number of categories")
-        if not 0 < self.round.user_share <= 1:
+        if not 0 < self.user_share <= 1 or self.is_last_round != (self.round.user_share == 1):
             raise ValueError("its round asks an impossible share of the users")
         if not 0 < self.round.local_epsilon <= self.promise.local_epsilon:
             raise ValueError(
@@ -94,8 +96,12 @@ class Plan:
         return len(self.earlier) + 1
 
     @property
+    def is_last_round(self) -> bool:
+        return self.user_share == 1
+
+    @property
     def is_only_round(self) -> bool:
-        return not self.earlier and self.round.user_share == 1
+        return self.is_last_round and not self.earlier
 
     @cached_property
     def fingerprint(self) -> str:

@@ -57,7 +57,7 @@ def next_turn(plan: Plan, memory: Memory | None) -> Turn:
         raise BudgetError(
             "every user has already reported in this collection; ask why there is another round"
         )
-    stop = start + math.floor((_TICKETS - start) * Fraction(plan.round.user_share))
+    stop = start + math.floor((_TICKETS - start) * Fraction(plan.user_share))
     return Turn(plan.fingerprint, plan.collection, start, stop)
 
 

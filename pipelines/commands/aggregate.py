@@ -14,6 +14,7 @@ from pipelines.commands.party_flags import (
     add_party_flags,
     add_report_paths,
     describe_plan,
+    options_from,
     plan_from,
     print_notices,
 )
@@ -38,15 +39,14 @@ def run(arguments: argparse.Namespace) -> None:
     from pipelines.output import check_destination, check_writable, format_release, publish, write_file
     from pipelines.output.files import storage_for
     from pipelines.parties import jobs
-    from pipelines.runner import beam_options
 
-    options, plan = beam_options(arguments.beam_flags), plan_from(arguments)
+    options, plan = options_from(arguments), plan_from(arguments)
     if arguments.ledger is not None and not plan.private:
         raise InputError(
             "a plan made with --seed is not private, so no ledger can pay for it; leave out --ledger"
         )
     ledger = None if arguments.ledger is None else Ledger(arguments.ledger)
-    folder, overwrite, is_last = arguments.output, arguments.overwrite, plan.round.user_share == 1
+    folder, overwrite, is_last = arguments.output, arguments.overwrite, plan.is_last_round
     next_path = storage_for(folder).join(folder, NEXT_PLAN)
     if is_last:
         check_destination(folder, overwrite)

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import argparse
 
+from ldp.accounting.rounding import figure
+from ldp.collection import first_plan
 from ldp.errors import InputError
 from pipelines.commands.budget_flags import add_budget_flags, budget_from
 from pipelines.commands.log_flags import add_domain_flags, domain_from
 from pipelines.commands.method_flags import add_method_flags, method_from
-from pipelines.commands.party_flags import describe_plan
+from pipelines.commands.party_flags import describe_plan, print_notices
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -26,7 +28,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from ldp.collection import first_plan
     from pipelines.output import write_file
 
     budget, domain = budget_from(arguments), domain_from(arguments)
@@ -34,3 +35,9 @@ def run(arguments: argparse.Namespace) -> None:
     if not write_file(arguments.output, plan.to_json(), arguments.overwrite):
         raise InputError(f"{arguments.output} exists; choose another output or add --overwrite")
     print(describe_plan(plan, arguments.output))
+    if (in_one_round := budget.local_epsilon_for(plan.users)) > plan.promise.local_epsilon:
+        advice = (
+            "warning: the central target must hold in the smallest round. A single round could spend a local "
+            f"epsilon of {figure(in_one_round)} and may be more accurate; try --protocol one-record or --prior"
+        )
+        print_notices([advice])

@@ -6,7 +6,7 @@ import argparse
 
 from ldp.memory import FolderMemory
 from pipelines.commands.log_flags import add_log_flags, log_from
-from pipelines.commands.party_flags import add_party_flags, plan_from, print_notices
+from pipelines.commands.party_flags import add_party_flags, options_from, plan_from, print_notices
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -29,10 +29,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from pipelines.parties import jobs
-    from pipelines.runner import beam_options
     from pipelines.source import ReadLog
 
-    options, plan = beam_options(arguments.beam_flags), plan_from(arguments)
+    options, plan = options_from(arguments), plan_from(arguments)
     manifest, notices = jobs.privatize(
         ReadLog(log_from(arguments)),
         plan,
@@ -43,6 +42,4 @@ def run(arguments: argparse.Namespace) -> None:
         seed=arguments.seed,
     )
     print_notices(notices)
-    print(
-        f"Wrote {manifest.reports:,} reports of round {plan.round_number} to {arguments.output}, not shuffled."
-    )
+    print(f"Wrote {manifest.reports:,} reports to {arguments.output}, not shuffled.")

@@ -4,9 +4,14 @@ from __future__ import annotations
 
 import argparse
 
-from pipelines.commands.party_flags import add_party_flags, add_report_paths, plan_from, print_notices
-
-DEFAULT_MIN_REPORTS = 100
+from ldp.collection import DEFAULT_MIN_REPORTS
+from pipelines.commands.party_flags import (
+    add_party_flags,
+    add_report_paths,
+    options_from,
+    plan_from,
+    print_notices,
+)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -23,12 +28,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from pipelines.parties import jobs
-    from pipelines.runner import beam_options
 
-    options, plan = beam_options(arguments.beam_flags), plan_from(arguments)
+    options, plan = options_from(arguments), plan_from(arguments)
     output = jobs.Output(arguments.output, arguments.overwrite)
     manifest, notices = jobs.shuffle(
         arguments.reports, plan, output, options, min_reports=arguments.min_reports
     )
     print_notices(notices)
-    print(f"Wrote {manifest.reports:,} shuffled reports of round {plan.round_number} to {arguments.output}.")
+    print(f"Wrote {manifest.reports:,} shuffled reports to {arguments.output}.")

@@ -106,9 +106,7 @@ def shuffle(
             receipts | "ListReceipts" >> beam.combiners.ToList() | beam.Map(_stage_receipt, staging)
         valid, set_aside = json.loads(staging.read_one("receipt"))
         if valid == 0:
-            raise InputError(
-                f"there is no valid report: {set_aside or 'the input is empty'}; give reports made under this plan"
-            )
+            raise InputError(f"there is no valid report: {set_aside or 'the input is empty'}; check the plan")
         if valid < shuffler.min_reports:
             whose = "the plan's central epsilon" if shuffler.min_reports > min_reports else "--min-reports"
             raise BudgetError(
@@ -121,9 +119,7 @@ def shuffle(
 def aggregate(paths: Sequence[str], plan: Plan, options: PipelineOptions, *, confidence: float) -> Candidate:
     reports, analyst = ReadReports(paths, plan), AggregateReports(plan, confidence=confidence)
     if not reports.size:
-        raise InputError(
-            "there is no valid report: the input is empty; give the reports made under this plan"
-        )
+        raise InputError("there is no valid report: the input is empty; check the paths")
     with _staging(options) as staging:
         with progress_line(), running(options) as pipeline:
             pipeline | reports | analyst | "Stage" >> beam.Map(_stage_conclusion, reports.batches, staging)
@@ -160,10 +156,10 @@ def _stage_conclusion(conclusion: Conclusion, folders: dict[ShuffledBatch, str],
 
 def _doubts(accepted: Counter[ShuffledBatch | None], folders: dict[ShuffledBatch, str]) -> Iterator[str]:
     if accepted[None]:
-        yield f"warning: {accepted[None]:,} reports are in no shuffled batch, so only the local guarantee holds"
+        yield f"warning: {accepted[None]:,} reports were not shuffled, so only the local guarantee holds"
     for batch, folder in folders.items():
         if accepted[batch] != batch.reports:
             effect = (
                 "only the local guarantee holds" if accepted[batch] > batch.reports else "only those count"
             )
-            yield f"warning: {folder} holds {accepted[batch]:,} valid reports, not {batch.reports:,}, so {effect}"
+            yield f"warning: {folder} has {accepted[batch]:,} reports, not {batch.reports:,}, so {effect}"

@@ -58,7 +58,7 @@ def _conclude(pair: tuple[Receipt, list[Tally]], plan: Plan, confidence: float) 
     if not tallies:
         raise InputError(
             f"there is no valid report: {receipt.describe_set_aside() or 'the input is empty'}; "
-            "give the reports made under this plan"
+            "check the plan"
         )
     (tally,), crowd = tallies, receipt.crowd
     outcome = conclude(plan, tally, crowd, confidence)

@@ -19,6 +19,8 @@ def plan_for(round, *, other=True, private=False, collection=COLLECTION):
         weight="users",
         private=private,
         promise=Promise(50.0, None, 1e-6, "clones"),
+        users=1000,
+        user_share=round.user_share,
         min_reports=1,
         earlier=(),
         round=round,

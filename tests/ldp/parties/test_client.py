@@ -39,7 +39,9 @@ class Pilot(OneRecord):
 
 def two_rounds(collection="0" * 32):
     first = plan_for(Pilot(4, ROUND.oracle), collection=collection)
-    return first, replace(first, round=ROUND, earlier=(EarlierRound(first.fingerprint, 2.0, 9, 9, "key"),))
+    return first, replace(
+        first, round=ROUND, user_share=1.0, earlier=(EarlierRound(first.fingerprint, 2.0, 9, 9, "key"),)
+    )
 
 
 def items_reported(client, records, times=200):

@@ -72,6 +72,7 @@ def test_a_plan_that_lacks_a_later_field_keeps_its_fingerprint():
         (("domain", "items"), "abc", "not a list"),
         (("collection",), "../" + "0" * 29, "hexadecimal"),
         (("min_reports",), 0, "min_reports"),
+        (("user_share",), 0.5, "impossible share"),
         (("promise", "delta"), 1, "no valid budget"),
     ],
 )

@@ -1,0 +1,1 @@
+"""The commands of separate parties, and their files."""
