@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 
 from ldp.accounting import DEFAULT_DELTA, DEFAULT_MAX_LOCAL_EPSILON
+from ldp.errors import InputError
 from pipelines.commands.log_flags import add_column_flags, add_domain_flags
 from pipelines.commands.method_flags import add_method_flags
 
@@ -106,6 +107,11 @@ def _add_engine_flags(flags: argparse._ArgumentGroup) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    for flag in "--local-epsilon", "--central-epsilon", "--ledger":
+        if any(word.partition("=")[0] == flag for word in arguments.beam_flags):
+            raise InputError(
+                f"a stream takes no {flag}; its budget is --total-local-epsilon or --total-central-epsilon"
+            )
     from pipelines.streaming.command import run_command
 
     run_command(arguments)

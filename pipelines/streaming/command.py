@@ -159,8 +159,8 @@ def _release_step(
     step = StreamReports(plan, schedule, **shared)
     if plan.round.local_epsilon > budget.local_epsilon_for(1):
         raise BudgetError(
-            f"{len(schedule):,} windows at the plan's local ε of {figure(plan.round.local_epsilon)} cost more "
-            f"than --total-local-epsilon {arguments.total_local_epsilon:g}; give fewer --windows"
+            f"{len(schedule):,} windows at the plan's local ε of {figure(plan.round.local_epsilon)} cost "
+            f"more than --total-local-epsilon {arguments.total_local_epsilon:g}; give fewer --windows"
         )
     return step
 
@@ -206,7 +206,8 @@ def _opening(arguments: Namespace, schedule: Schedule) -> str:
         totals.append(f"central epsilon {arguments.total_central_epsilon:g} with delta {arguments.delta:g}")
     start, end = schedule.window(0).fields()["start"], schedule.window(len(schedule) - 1).fields()["end"]
     earlier = f"; {len(schedule.released):,} of them are released already" if schedule.released else ""
-    return f"the {len(schedule):,} windows from {start} to {end} share a total of {' and '.join(totals)}{earlier}"
+    total = " and ".join(totals)
+    return f"{len(schedule):,} windows from {start} to {end} share a total of {total}{earlier}"
 
 
 def _conclude(output: str, delta: float, counters: Counter[str] | None, is_over: bool) -> None:

@@ -24,6 +24,7 @@ class PublishFn(beam.DoFn):
         self._output = output
         self._min_users = min_users
         self._delta = delta
+        self._series_is_stale = False
 
     def start_bundle(self) -> None:
         self._series_is_stale = False
