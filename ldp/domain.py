@@ -64,7 +64,7 @@ class Domain:
     def near_codes(self, text: str) -> Sequence[int]:
         """The items that differ from this one only by case, spaces or a trailing ".0"."""
         trimmed = self.exact_code(text.strip(PADDING))
-        return (trimmed,) if trimmed is not None else self._loose_positions.get(loose_text(text), ())
+        return (trimmed,) if trimmed is not None else self.loose_positions.get(loose_text(text), ())
 
     def unknown_code(self, text: str) -> int:
         if self.other:
@@ -75,7 +75,8 @@ class Domain:
         raise InputError(f"{cause}, or count such rows as {OTHER} with --unknown other")
 
     @cached_property
-    def _loose_positions(self) -> dict[str, list[int]]:
+    def loose_positions(self) -> dict[str, list[int]]:
+        """The categories of the items that share each `loose_text`."""
         positions: dict[str, list[int]] = {}
         for code, item in enumerate(self.items):
             positions.setdefault(loose_text(item), []).append(code)

@@ -11,11 +11,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ldp.arrays import Integers
+from ldp.arrays import Integers, Mask
 from ldp.domain import Domain
 from ldp.text import PADDING, quoted
 from transforms.figures import EXAMPLES, LogFigures
 from transforms.text import column_text, one_array
+
+_ITEMS_COMPARED = 2_000
+_LONG_TAIL = 1_000
 
 
 class ItemMatcher:
@@ -34,11 +37,25 @@ class ItemMatcher:
             counts = np.bincount(rows, minlength=len(codes))
             missed = np.flatnonzero((codes < 0) & (counts > 0))
             missed = missed[np.argsort(-counts[missed], kind="stable")]  # the commonest make the examples
-            codes[missed], troubles = self._match_missed(
-                texts.take(missed).to_pylist(), counts[missed].tolist()
+            plain = self._plainly_unknown(texts.take(missed))
+            plain[np.flatnonzero(plain)[:EXAMPLES]] = False
+            doubtful, unknown = missed[~plain], missed[plain]
+            codes[doubtful], troubles = self._match_missed(
+                texts.take(doubtful).to_pylist(), counts[doubtful].tolist()
             )
-            figures += troubles
+            codes[unknown] = len(self.domain.items)
+            figures += troubles + LogFigures(unknown_items=int(counts[unknown].sum()))
         return codes.take(rows), figures
+
+    def _plainly_unknown(self, texts: pa.StringArray) -> Mask:
+        """Spares Python a long tail of URLs or queries: the loose form of tidy ASCII is its lower case."""
+        if len(texts) < _LONG_TAIL or not self.domain.other:
+            return np.zeros(len(texts), np.bool_)
+        tidy = pc.and_not(
+            pc.match_substring_regex(texts, "^[!-~]+( [!-~]+)*$"), pc.match_substring_regex(texts, "[.,]0+$")
+        )
+        plain = pc.and_not(tidy, pc.is_in(pc.ascii_lower(texts), self._loose_items))
+        return plain.fill_null(False).to_numpy(zero_copy_only=False)
 
     def _match_missed(
         self, texts: Sequence[str | None], counts: Sequence[int]
@@ -76,6 +93,10 @@ class ItemMatcher:
     def _items(self) -> pa.StringArray:
         return pa.array(self.domain.items, pa.string())
 
+    @cached_property
+    def _loose_items(self) -> pa.StringArray:
+        return pa.array(list(self.domain.loose_positions), pa.string())
+
     def _causes(self, unknown: Sequence[str]) -> tuple[str, ...]:
         """Why the commonest unknown items may have missed, judged by the domain's first items."""
         unknown = [text for text in unknown if not self.domain.near_codes(text)]
@@ -102,7 +123,6 @@ def _letters_and_digits(text: str) -> str:
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", text).casefold()))
 
 
-_ITEMS_COMPARED = 2_000
 _SLIPS: tuple[tuple[Callable[[str], str], str], ...] = (
     (lambda text: text.lstrip("0"), "one of them has lost its leading zeros"),
     (_letters_and_digits, "they differ in accents, quotes or punctuation"),

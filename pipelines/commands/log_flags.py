@@ -54,7 +54,11 @@ def add_column_flags(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup
         help="for times that are ambiguous: dmy, mdy, ymd, s, ms, us, ns, spreadsheet, or a strptime pattern",
     )
     group.add_argument(
-        "--time-zone", default="UTC", metavar="ZONE", help="the zone of times that name none (default: UTC)"
+        "--log-timezone",
+        dest="time_zone",
+        default="UTC",
+        metavar="ZONE",
+        help="the zone of times that name none (default: UTC)",
     )
     return group
 

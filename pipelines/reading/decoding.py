@@ -5,7 +5,9 @@ from __future__ import annotations
 import codecs
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import chain
 
 import numpy as np
@@ -141,23 +143,26 @@ def _as_utf8(raw: bytes, line: int, encoding: str | None) -> Chunk:
     if raw.isascii():
         return Chunk(raw, line)
     raw = raw.removeprefix(codecs.BOM_UTF8).replace(b"\n" + codecs.BOM_UTF8, b"\n")
-    if _is_utf8(raw):
+    with suppress(UnicodeDecodeError):
+        raw.decode()
         return Chunk(raw, line)
     if encoding is None or codecs.lookup(encoding).name.startswith("utf"):
-        text = raw.decode("utf-8", "replace")
+        raw = raw.decode("utf-8", "replace").encode()
     elif len(bytes(range(256)).decode(encoding, "replace")) == 256:
-        # Writers of both kinds may have appended to one log. One-byte code pages hardly ever pass for UTF-8.
-        text = "\n".join(
-            row.decode("utf-8" if _is_utf8(row) else encoding, "replace") for row in raw.split(b"\n")
-        )
+        raw = re.sub(rb"[\x80-\xff]+", lambda run: _from_code_page(run[0], encoding), raw)
     else:
-        text = raw.decode(encoding, "replace")
-    return Chunk(text.encode(), line, damaged=UNDECODABLE in text)
+        raw = raw.decode(encoding, "replace").encode()
+    return Chunk(raw, line, damaged=UNDECODABLE.encode() in raw)
 
 
-def _is_utf8(raw: bytes) -> bool:
-    try:
-        raw.decode()
-    except UnicodeDecodeError:
-        return False
-    return True
+@lru_cache(maxsize=1 << 14)
+def _from_code_page(run: bytes, encoding: str) -> bytes:
+    """Writers of UTF-8 and of a one-byte code page may share a log, and must not make two users of one.
+
+    Short runs can be valid UTF-8 by accident, as "É®" is, but then spell a letter foreign to the code page.
+    """
+    with suppress(UnicodeError):
+        text = run.decode()
+        if len(run) >= 4 or text.encode(encoding):
+            return run
+    return run.decode(encoding, "replace").encode()

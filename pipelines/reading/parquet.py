@@ -12,7 +12,6 @@ from ldp.errors import InputError
 from pipelines.reading.files import is_local, is_system_failure, open_file
 from pipelines.reading.source_file import Rows, SourceFile
 from transforms.figures import LogFigures
-from transforms.text import is_text
 
 BATCH_ROWS = 1 << 20
 
@@ -50,8 +49,7 @@ def read(file: SourceFile, row_groups: Sequence[int]) -> Iterator[Rows]:
         )
         for batch in parquet.iter_batches(BATCH_ROWS, list(row_groups), list(names.values())):
             table = _flattened(pa.Table.from_batches([batch])).select(list(names.values()))
-            for column in table.columns:
-                _check_utf8(column.chunk(0))
+            table.validate(full=True)  # the reader itself checks neither UTF-8 nor dictionary indices
             yield table.rename_columns(list(names)), LogFigures()
 
 
@@ -73,13 +71,6 @@ def _flattened(table: pa.Table) -> pa.Table:
     while any(pa.types.is_struct(kind) for kind in table.schema.types):
         table = table.flatten()
     return table
-
-
-def _check_utf8(column: pa.Array) -> None:
-    """Arrow's Parquet reader takes the writer's word for it."""
-    values = column.dictionary if pa.types.is_dictionary(column.type) else column
-    if is_text(values.type):
-        values.validate(full=True)
 
 
 @contextmanager

@@ -20,6 +20,7 @@ DOMAIN = Domain(["news", "cafe\u0301", "7", "0.1", "us", "US", "true"])
         pa.array([7.0, 0.1, float("nan"), None]),
         pa.array([True, False, None]),
         pa.array([b"news", b"\xff"]),
+        pa.array([*(f"/page {n}" for n in range(2000)), "NEWS", " us", "7.0", "CAF\xc9", "Us", "", None]),
         pa.nulls(2),
         pa.array([], pa.string()),
         pa.chunked_array([["news"], ["us", "x"]]),
@@ -31,6 +32,7 @@ def test_a_column_matches_as_its_values_do(items):
     assert codes.dtype == np.int32
     assert codes.tolist() == [DOMAIN.code(item) for item in items.to_pylist()]
     assert figures.rows == len(items)
+    assert figures.unknown_items + figures.empty_items == np.count_nonzero(codes == len(DOMAIN.items))
 
 
 def test_a_narrow_float_reads_as_it_was_written():

@@ -177,3 +177,15 @@ def test_a_mangled_file_is_read_or_refused_and_nothing_else(tmp_path, way, edits
     with contextlib.suppress(InputError):
         rows, figures = read(write(tmp_path / "log", bytes(content)))
         assert len(rows) + figures.unparsable <= 20
+
+
+def test_no_changed_byte_of_a_parquet_file_can_crash_the_reader(tmp_path):
+    """Fuzzing found dictionary indices that point beyond the dictionary."""
+    whole = parquet_bytes({"user_id": [1], "item": ["a"]}, compression="none", write_statistics=False)
+    refused = 0
+    for place in range(len(whole) - int.from_bytes(whole[-8:-4], "little")):
+        try:
+            read(write(tmp_path / "log", whole[:place] + b"\x64" + whole[place + 1 :]))
+        except InputError:
+            refused += 1
+    assert refused > 0

@@ -110,8 +110,11 @@ def test_encodings_that_do_not_extend_ascii_are_read(tmp_path, encoding):
 
 
 def test_a_person_is_one_user_in_lines_of_two_encodings(tmp_path):
-    path = write(tmp_path / "log", "user_id,item\nzoë,a\n".encode() + "zoë,b\n".encode("cp1252"))
-    assert read(path, encoding="cp1252")[0] == [("zoë", "a"), ("zoë", "b")]
+    path = write(
+        tmp_path / "log",
+        "user_id,item\nzoë,a\n".encode() + "zoë,CAFÉ®\n".encode("cp1252") + b"zo\xc3\xab,\xe9",
+    )
+    assert read(path, encoding="cp1252")[0] == [("zoë", "CAFÉ®"), ("zoë", "a"), ("zoë", "é")]
 
 
 @pytest.mark.parametrize(
