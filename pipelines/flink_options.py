@@ -45,6 +45,7 @@ _STREAM_DEFAULTS = {
 # Otherwise a bundle that a checkpoint interrupts has its output held back while its watermark goes ahead,
 # and the next GroupByKey drops that output as late: a shard's users, or a whole window, vanish unannounced.
 _KEEP_OUTPUT_BEFORE_WATERMARK = "--finish_bundle_before_checkpointing"
+_REPLACE_DEAD_WORKERS = "--environment_cache_millis=0"  # a restarted job would be handed the dead one again
 
 
 def for_flink_stream(flags: Sequence[str]) -> list[str]:
@@ -55,4 +56,4 @@ def for_flink_stream(flags: Sequence[str]) -> list[str]:
             raise InputError("a stream needs --checkpointing_mode EXACTLY_ONCE, or a restart repeats events")
     given = {flag.partition("=")[0] for flag in flags}
     defaults = [f"{name}={value}" for name, value in _STREAM_DEFAULTS.items() if name not in given]
-    return [*flags, *defaults, _KEEP_OUTPUT_BEFORE_WATERMARK]
+    return [*flags, *defaults, _KEEP_OUTPUT_BEFORE_WATERMARK, _REPLACE_DEAD_WORKERS]

@@ -8,7 +8,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, Self
 
-from deploy.flink.jars import fetch, job_server_jar
+from deploy.flink.jars import job_server_jar
 from deploy.flink.processes import LOOPBACK, SMALL_JVM, Process, free_ports
 
 WORKER = Path(__file__).with_name("worker.py")
@@ -29,6 +29,7 @@ class Cluster:
         settings = dict.fromkeys([*hosts, "taskmanager.host", "taskmanager.bind-host"], LOOPBACK) | {
             "rest.port": rest_port,
             "jobmanager.rpc.port": rpc_port,
+            "classloader.resolve-order": "parent-first",  # or --environment_cache_millis has no effect
             "io.tmp.dirs": folder,
             "web.tmpdir": folder,
             "execution.checkpointing.dir": (folder / "checkpoints").as_uri(),
@@ -36,6 +37,7 @@ class Cluster:
             # Notice a dead task manager by its closed port, never a busy one by its silence.
             "heartbeat.interval": "1s",
             "heartbeat.timeout": "180s",
+            "web.refresh-interval": "500ms",
             "pekko.ask.timeout": "120s",
             "taskmanager.numberOfTaskSlots": slots,
             # Flink's start scripts would work these out from one total.
@@ -78,6 +80,7 @@ class Cluster:
             f"--sdk_worker_parallelism={self._slots}",
             "--environment_type=PROCESS",
             f"--environment_options=process_command={WORKER}",
+            "--environment_cache_millis=10000",  # keeps the workers between the stages of a batch
             "--sdk_location=container",
             *(f"--job_server_jvm_properties={flag}" for flag in SMALL_JVM),
         ]
@@ -99,6 +102,6 @@ class Cluster:
     def _start(self, main_class: str, log: str, heap: str) -> Process:
         opens = [f"--add-opens=java.base/java.{package}=ALL-UNNAMED" for package in OPENED_PACKAGES]
         java = ["java", *SMALL_JVM, *opens, heap, f"-Djava.io.tmpdir={self._folder}"]
-        java += ["-Dorg.slf4j.simpleLogger.showDateTime=true", "-cp", f"{fetch('flink')}/*"]
+        java += ["-Dorg.slf4j.simpleLogger.showDateTime=true", "-cp", str(job_server_jar())]
         command = [*java, main_class, "--configDir", str(self._folder)]
         return self._running.enter_context(Process(command, self._folder / log))

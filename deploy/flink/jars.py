@@ -1,4 +1,4 @@
-"""Fetches the jars that pom.xml names into a cache. `python -m deploy.flink.jars` prints the job server's path."""
+"""Fetches the jars that pom.xml names into a cache. Run as a module, it prints the job server's path."""
 
 from __future__ import annotations
 

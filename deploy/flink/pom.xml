@@ -9,7 +9,6 @@
   <properties>
     <beam.version>2.77.0</beam.version>
     <flink.line>1.20</flink.line>
-    <flink.version>1.20.3</flink.version>
     <kafka.version>4.1.1</kafka.version>
     <slf4j.version>2.0.16</slf4j.version>
     <project.build.sourceEncoding>UTF-8</project.build.sourceEncoding>
@@ -45,7 +44,7 @@
 
   <profiles>
     <profile>
-      <!-- Beam's job server, assembled from the runner and its dependencies. -->
+      <!-- Beam's job server, assembled from the runner and its dependencies, Flink among them. -->
       <id>job-server</id>
       <dependencies>
         <dependency>
@@ -61,6 +60,7 @@
             <artifactId>maven-shade-plugin</artifactId>
             <version>3.6.0</version>
             <configuration>
+              <createDependencyReducedPom>false</createDependencyReducedPom>
               <outputFile>job-server/job-server.jar</outputFile>
               <filters>
                 <filter>
@@ -81,21 +81,6 @@
             </configuration>
           </plugin>
         </plugins>
-      </build>
-    </profile>
-
-    <profile>
-      <!-- A plain Flink cluster. It holds nothing of Beam, which arrives with each job. -->
-      <id>flink</id>
-      <dependencies>
-        <dependency>
-          <groupId>org.apache.flink</groupId>
-          <artifactId>flink-clients</artifactId>
-          <version>${flink.version}</version>
-        </dependency>
-      </dependencies>
-      <build>
-        <defaultGoal>dependency:copy-dependencies</defaultGoal>
       </build>
     </profile>
 

@@ -27,6 +27,12 @@ def free_ports(count: int) -> list[int]:
         ]
 
 
+def interrupt_on_termination() -> None:
+    """Makes `kill` or a closed terminal unwind as Ctrl-C does, so that no server is left behind."""
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, signal.default_int_handler)
+
+
 class Process:
     def __init__(self, command: Sequence[str | Path], log: Path) -> None:
         self.log = log

@@ -33,7 +33,7 @@ UNUSED_SECONDS = 300
 
 
 class ReadKafka(beam.PTransform):
-    """Reads `kafka://host:port/topic` from its oldest message on, as batches of (payload, Kafka's time in ms).
+    """Reads `kafka://host:port/topic` from its oldest message on, as batches of (payload, Kafka's time).
 
     `event_times` gives the times, in milliseconds, of those payloads that have one; without it Kafka's
     timestamps stand in. The watermark trails the slowest partition's newest event by `max_delay_seconds`. A

@@ -105,8 +105,13 @@ class PartitionReader:
                 offset = message.offset() + 1
             elif error.code() == client.KafkaError._PARTITION_EOF:
                 offset = max(offset, message.offset())  # steps over the markers that end transactions
+            elif error.code() == client.KafkaError._AUTO_OFFSET_RESET:
+                raise OSError(
+                    f"{self._place(offset)} is no longer in Kafka, so events are lost; "
+                    "to go on without them, put auto.offset.reset=earliest in --kafka-config"
+                )
             else:
-                raise OSError(f"cannot read {self._topic.name}[{self._partition}] at {offset}: {error.str()}")
+                raise OSError(f"cannot read {self._place(offset)}: {error.str()}")
         self._offset = offset
         return messages, offset
 
@@ -126,3 +131,6 @@ class PartitionReader:
 
     def close(self) -> None:
         self._consumer.close()
+
+    def _place(self, offset: int) -> str:
+        return f"offset {offset} in partition {self._partition} of {self._topic.name}"
