@@ -1,4 +1,4 @@
-"""Separate parties against `ldp estimate`, and what a device pays: python benchmarks/parties.py [accuracy]."""
+"""What a device pays or, with the argument `accuracy`, separate parties against `ldp estimate`."""
 
 import json
 import statistics

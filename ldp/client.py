@@ -7,7 +7,7 @@ import os
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -43,6 +43,7 @@ class Client:
         self.plan = plan if isinstance(plan, Plan) else Plan.from_json(plan)
         check_consent(self.plan, max_local_epsilon, seed)
         self._random = random_source(seed)
+        self._code("")  # builds the domain's tables now, so that no unknown item does it later, and slowly
         digits = 2 * report_size(self.plan.round.report_bounds)
         self._own_report = re.compile(f"{self.plan.header.hex()}[0-9a-f]{{{digits}}}")
 
@@ -101,7 +102,7 @@ class Client:
         for item, count in (
             records.items() if isinstance(records, Mapping) else ((item, 1) for item in records)
         ):
-            if not isinstance(count, Integral):
+            if not isinstance(count, int | np.integer):
                 raise InputError("a count of records is not a whole number; map each item to an int")
             if count > 0 and (code := self._code(item)) is not None:
                 held[code] += int(count)
@@ -139,8 +140,9 @@ def check_consent(plan: Plan, max_local_epsilon: float, seed: int | None) -> Non
 def _rehearses(round: Round) -> bool:
     """A round that failed for some records only would show, by a missing report, who holds them."""
     last = round.categories - 1
+    owners, items, counts = np.array([[0, 1, 2, 2, 2], [0, last, 0, last // 2, last], [1, 1, 1, 9, 2**20]])
+    extremes = Users.from_records(owners, items, counts)
     try:
-        rows = round.privatize(Users.from_lists([[0], [last], [0, last // 2, last, last]]), Random())
-        return bool(round.accepts(rows).all())
+        return bool(round.accepts(round.privatize(extremes, Random())).all())
     except (ArithmeticError, LookupError, ValueError, MemoryError):
         return False

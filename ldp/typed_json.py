@@ -138,7 +138,7 @@ def _decode_dataclass(value: dict[str, Any], expected: type, place: str) -> Any:
         raise ValueError(f"{place} is no valid {kind} ({error})") from None
 
 
-def _concrete_classes(base: type) -> Iterator[type]:
+def _concrete_classes(base: type[object]) -> Iterator[type]:
     if dataclasses.is_dataclass(base) and not inspect.isabstract(base):
         yield base
     for subclass in base.__subclasses__():

@@ -38,6 +38,6 @@ def run(arguments: argparse.Namespace) -> None:
     if (in_one_round := budget.local_epsilon_for(plan.users)) > plan.promise.local_epsilon:
         advice = (
             "warning: the central target must hold in the smallest round. A single round could spend a local "
-            f"epsilon of {figure(in_one_round)} and may be more accurate; try --protocol one-record or --prior"
+            f"epsilon of {figure(in_one_round)} and may do better; try --protocol one-record or --prior"
         )
         print_notices([advice])

@@ -167,7 +167,11 @@ def test_answering_any_round_imports_nothing_heavy(tmp_path):
     program = """
 import pathlib, sys, ldp
 for path in pathlib.Path(sys.argv[1]).iterdir():
-    ldp.Client(path, max_local_epsilon=50).report(["item0"], {})
+    client = ldp.Client(path, max_local_epsilon=50)
+    before = set(sys.modules)
+    for records in [], ["item0"], {"item0": 10**6, "unknown": 5}:
+        client.report(records, {f"{client.plan.collection}.1": "now"})
+    assert set(sys.modules) == before, "an import would show in the time taken"
 print(sorted({"apache_beam", "dp_accounting", "pandas", "pyarrow", "scipy"} & set(sys.modules)))
 """
     done = subprocess.run(

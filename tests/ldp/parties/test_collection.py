@@ -100,9 +100,9 @@ def test_min_reports_is_the_very_count_at_which_the_promise_starts_to_hold(cap):
 
 
 def test_a_small_pilot_is_enlarged_until_a_shuffler_will_take_it():
-    plan = first_plan(DOMAIN, Method("projection"), Budget(local_epsilon=4), 1500)
-    assert plan.round.user_share * 1500 < 120
-    assert stats.binom.cdf(DEFAULT_MIN_REPORTS - 1, 1500, plan.user_share) < 1e-6
+    plan = first_plan(DOMAIN, Method("projection"), Budget(local_epsilon=4), 600)
+    assert plan.round.user_share * 600 < 120
+    assert stats.binom.cdf(DEFAULT_MIN_REPORTS - 1, 600, plan.user_share) < 1e-6
 
 
 def test_a_next_plan_is_withheld_like_a_release():
@@ -115,6 +115,18 @@ def test_other_reports_or_another_plan_are_another_disclosure():
     tally = tally_of(plans[0], 500)
     tallies = tally, tally_of(plans[0], 500), replace(tally, counts=tally.counts[::-1])
     assert len({disclosure_key(plan, each, 500) for plan in plans for each in tallies}) == 4
+
+
+@pytest.mark.parametrize(("local_epsilon", "reach"), [(1, 4.5), (2, 2.7), (4, 2.1)])
+def test_lying_devices_move_an_estimate_no_further_than_the_manual_says(local_epsilon, reach):
+    domain = Domain([str(item) for item in range(999)])
+    round = first_plan(domain, Method("one-record"), Budget(local_epsilon=local_epsilon), USERS).round
+    reports = round.privatize(EVERYONE.select(np.arange(USERS) < 1000), SeededRandom(1))
+    against = np.array([round.tally(report[None]).counts[0] == 0 for report in reports])
+    lies = reports.copy()
+    lies[np.flatnonzero(against)[:10]] = reports[~against][0]
+    moved = round.decode(round.tally(lies)).raw[0] - round.decode(round.tally(reports)).raw[0]
+    assert 0.9 * reach < moved / 0.01 <= reach
 
 
 def answer(plan, memory, destination="out"):

@@ -17,6 +17,7 @@ from pipelines.ledger import Ledger
 from pipelines.output import read_release
 from pipelines.parties import batches
 from pipelines.sample import mean_histogram
+from tests.ldp.parties.vectors import FIXTURES
 
 ONE_ROUND = "--protocol one-record --local-epsilon 1"
 TWO_ROUNDS = "--protocol als --records-per-user 16 --local-epsilon 1"
@@ -248,3 +249,11 @@ def test_inputs_that_would_mislead_are_refused(run):
         assert cause in run(f"aggregate {words} --output out", status=2)
     assert not Path("out").exists()
     assert "--overwrite" in run(f"plan --domain domain.txt --users 9 --output p {ONE_ROUND}", status=2)
+
+
+def test_a_second_round_stored_in_the_first_formats_still_aggregates(run):
+    shutil.copytree(FIXTURES / "collection-v1", "old")
+    assert run("aggregate old/shuffled --plan old/plan.json --output out") == ""
+    release = read_release("out")
+    assert (release.guarantee.users, release.guarantee.crowd) == (400, 128)
+    assert release.estimate.raw == pytest.approx([0.319, 0.156, 0.170, 0.364], abs=0.05)
