@@ -38,5 +38,10 @@ test-flink: install
 accuracy: install
 	$(BIN)/python -m benchmarks.accuracy
 
-bench: install
+bench: install .venv-peers/ready
 	$(BIN)/python -m benchmarks.speed
+
+.venv-peers/ready: benchmarks/peers/requirements.txt
+	$(PYTHON) -m venv .venv-peers
+	.venv-peers/bin/pip install --quiet --requirement $<
+	touch $@

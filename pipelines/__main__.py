@@ -1,5 +1,3 @@
-import sys
+from pipelines.cli import run_as_program
 
-from pipelines.cli import main
-
-sys.exit(main())
+run_as_program()

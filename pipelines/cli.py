@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import argparse
+import gc
 import importlib
+import os
+import signal
 import sys
 from collections.abc import Sequence
 from typing import NoReturn
@@ -66,6 +69,20 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return _fail("interrupted", INTERRUPTED)
     return 0
+
+
+def run_as_program() -> NoReturn:
+    # A scheduler's polite kill should clean up as Ctrl-C does.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # Importing Beam makes a million long-lived objects; sweeping them again and again is wasted.
+    gc.set_threshold(200_000)
+    status = main()
+    if status == INTERRUPTED:
+        # An interrupt can strand one of the runner's threads, and a normal exit would wait for it.
+        sys.stdout.flush()
+        os._exit(status)
+    gc.freeze()
+    sys.exit(status)
 
 
 def _fail(message: str, status: int) -> int:

@@ -27,6 +27,16 @@ _RAISED_ON_A_WORKER = re.compile(
 )
 
 
+class _EmbeddedOptions(PipelineOptions):
+    """Keeps its views, which share its values. Beam would build a parser for each, at every step."""
+
+    def view_as(self, cls: type) -> Any:
+        views = vars(self).setdefault("_views", {})
+        if cls not in views:
+            views[cls] = super().view_as(cls)
+        return views[cls]
+
+
 def beam_options(flags: Sequence[str], *, streaming: bool = False) -> PipelineOptions:
     """Checked options. With no runner named, or DirectRunner, they choose the embedded one."""
     known, unknown, names = _parse(flags)
@@ -39,7 +49,8 @@ def beam_options(flags: Sequence[str], *, streaming: bool = False) -> PipelineOp
     _refuse_unknown(unknown, names, FLINK_OPTIONS if on_flink else frozenset())
     # Beam would call the job server's flags unparseable, although it passes them on.
     logging.getLogger(pipeline_options.__name__).setLevel(logging.ERROR)
-    options = PipelineOptions(list(for_flink_stream(flags) if streaming and on_flink else flags))
+    options_type = _EmbeddedOptions if runner in _EMBEDDED_NAMES else PipelineOptions
+    options = options_type(list(for_flink_stream(flags) if streaming and on_flink else flags))
     standard = options.view_as(StandardOptions)
     standard.streaming = streaming
     if runner in _EMBEDDED_NAMES:

@@ -28,6 +28,9 @@ def workspace() -> Iterator[str]:
     try:
         yield folder
     finally:
+        # After a failure a thread may still be spilling. Under another name, the folder gains no files.
+        with suppress(OSError):
+            folder = str(Path(folder).rename(f"{folder}-closed"))
         shutil.rmtree(folder, ignore_errors=True)
         os.close(lock)
 

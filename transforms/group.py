@@ -21,6 +21,7 @@ from transforms.parcels import Parcel, wrap
 from transforms.pieces import cut, group_users, merged
 from transforms.progress import advance
 from transforms.text import one_array
+from transforms.threads import ConcurrentFlatMapFn
 from transforms.user_batch import UserBatch, narrow
 
 BATCH_ROWS = 2**20
@@ -96,11 +97,12 @@ class GatherUsers(beam.PTransform):
                 | "ByRange" >> beam.GroupByKey()
                 | "Rebatch" >> beam.FlatMap(_rebatch)
             )
+        cut_by_shard = ConcurrentFlatMapFn(_cut, shards, spill).within(keyed.pipeline)
         return (
             keyed
-            | "Cut" >> beam.FlatMap(_cut, shards, spill).with_output_types(_KEYED_PARCEL)
+            | "Cut" >> beam.ParDo(cut_by_shard).with_output_types(_KEYED_PARCEL)
             | "ByShard" >> beam.GroupByKey()
-            | "Count" >> beam.FlatMap(_count, spill)
+            | "Count" >> beam.ParDo(ConcurrentFlatMapFn(_count, spill).within(keyed.pipeline))
         )
 
 

@@ -31,9 +31,12 @@ def wrap(batches: Sequence[pa.RecordBatch], spill: str | None = None) -> list[Pa
     """
     if spill is None:
         return [Parcel(_serialize(batch).to_pybytes()) for batch in batches]
-    descriptor, path = tempfile.mkstemp(dir=spill)
-    with os.fdopen(descriptor, "wb") as file:
-        return [Parcel((path, file.tell(), file.write(_serialize(batch)))) for batch in batches]
+    try:
+        descriptor, path = tempfile.mkstemp(dir=spill)
+        with os.fdopen(descriptor, "wb") as file:
+            return [Parcel((path, file.tell(), file.write(_serialize(batch)))) for batch in batches]
+    except OSError as error:
+        raise OSError(f"cannot spill to {spill}: {error.strerror}; make room, or set TMPDIR") from error
 
 
 def _serialize(batch: pa.RecordBatch) -> pa.Buffer:

@@ -13,12 +13,13 @@ from ldp.reports import pack
 from ldp.round import Round
 from transforms.attach import RoundSource, WithRound
 from transforms.progress import advance
+from transforms.threads import ConcurrentFn
 from transforms.user_batch import UserBatch
 
 _WAITING = "waiting"
 
 
-class PrivatizeFn(beam.DoFn):
+class PrivatizeFn(ConcurrentFn):
     """Holds no generator: each batch gets its own on the worker, so copies never share noise."""
 
     def __init__(self, seed: int | None = None, stage: int = 0, ask_everyone: bool = True) -> None:
@@ -27,8 +28,8 @@ class PrivatizeFn(beam.DoFn):
         self._stage = stage
         self._ask_everyone = ask_everyone
 
-    def process(self, pair: tuple[UserBatch, Round], window: Any = beam.DoFn.WindowParam) -> Iterator[Any]:
-        batch, round = pair
+    def work(self, element: tuple[UserBatch, Round], window: Any) -> Iterator[Any]:
+        batch, round = element
         random = random_source(self._seed, self._stage, batch.number, abs(window.end.micros))
         if not self._ask_everyone:
             asked = round.asks(len(batch), random)
@@ -54,7 +55,7 @@ class Privatize(beam.PTransform):
 
     def expand(self, users: beam.PCollection) -> beam.PCollection:
         paired = users | WithRound(self._round, attrgetter("number"))
-        return paired | "Report" >> beam.ParDo(PrivatizeFn(self._seed))
+        return paired | "Report" >> beam.ParDo(PrivatizeFn(self._seed).within(users.pipeline))
 
 
 class PrivatizeShare(beam.PTransform):
@@ -67,5 +68,6 @@ class PrivatizeShare(beam.PTransform):
 
     def expand(self, users: beam.PCollection) -> tuple[beam.PCollection, beam.PCollection]:
         paired = users | WithRound(self._round, attrgetter("number"))
-        outputs = paired | "Report" >> beam.ParDo(self._report).with_outputs(_WAITING, main="reports")
+        report = beam.ParDo(self._report.within(users.pipeline))
+        outputs = paired | "Report" >> report.with_outputs(_WAITING, main="reports")
         return outputs.reports, outputs[_WAITING]

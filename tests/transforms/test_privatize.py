@@ -19,7 +19,7 @@ ROUND = Method("one-record").start(Setting(8, 500, 1.0))
 
 
 def noise(privatizer):
-    (reports,) = privatizer.process((BATCH, ROUND), beam.window.GlobalWindow())
+    (reports,) = privatizer.work((BATCH, ROUND), beam.window.GlobalWindow())
     return reports.tobytes()
 
 
@@ -60,6 +60,6 @@ def test_a_share_of_users_answers_and_the_rest_wait():
     users = Users.from_lists([[0] * (1 + user) for user in range(500)])
     (batch,) = UserBatch.all_of(users, shard=0)
     privatizer = PrivatizeFn(seed=3, ask_everyone=False)
-    waiting, reports = privatizer.process((batch, Pilot(8, ROUND.oracle)), beam.window.GlobalWindow())
+    waiting, reports = privatizer.work((batch, Pilot(8, ROUND.oracle)), beam.window.GlobalWindow())
     assert len(np.unique(waiting.value.load().totals)) == 500 - len(reports)
     assert abs(len(reports) - 150) < 52  # five standard deviations
