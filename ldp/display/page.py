@@ -94,7 +94,7 @@ def privacy_tiles(
     if not private:
         return [("Privacy", "none", "the noise was seeded")]
     amplified = cost.central_epsilon < cost.local_epsilon
-    condition = f"δ = {figure(cost.delta)}, if shuffled honestly" if amplified else "no gain from shuffling"
+    condition = f"δ = {figure(cost.delta)}, honest shuffler" if amplified else "no gain from shuffling"
     return [
         (f"Local ε{scope}", figure(cost.local_epsilon), "even if the shuffler fails"),
         (f"Central ε′{scope}", figure(cost.central_epsilon), condition),
