@@ -146,8 +146,8 @@ class Als(Round, kind="als"):
         fitted = decoding.fit_coins(answers, users)
         if self.blocks:
             fitted = decoding.fit_blocks(self.blocks, inside.reshape(self.blocks.tally_shape), fitted)
-        warnings = decoding.localization_warnings(answers, users)
-        return decoding.checked_estimate(fitted, self.witness, witnessed, self._parameters(), warnings)
+        too_few = decoding.localization_warnings(answers, users)
+        return decoding.checked_estimate(fitted, self.witness, witnessed, self._parameters(), too_few)
 
     def _refinement(self, answers: Answers, tally: Tally) -> Als:
         """Each threshold goes to the median count, where the answer is steepest in the coin."""

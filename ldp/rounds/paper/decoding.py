@@ -32,13 +32,14 @@ TOO_FEW = (
 class Fitted:
     raw: Floats
     variances: Floats
-    contradicted: bool
+    not_binomial: bool = False
+    stages_disagree: bool = False
 
 
 def fit_coins(answers: Answers | None, users: int) -> Fitted:
     """The symbols' shares. Without coins there is one symbol."""
     if answers is None:
-        return Fitted(np.ones(1), np.zeros(1), contradicted=False)
+        return Fitted(np.ones(1), np.zeros(1))
     coins, located = answers.coins, locate(answers)
     raw, variances = coins.to_symbols(*located.without_shrinkage())
     variances += coins.shared_variances(np.clip(raw, 0, 1), users)
@@ -52,9 +53,10 @@ def fit_blocks(blocks: Blocks, counts: Integers, masses: Fitted) -> Fitted:
     reach = 4 * np.sqrt(masses.variances)
     low, high = blocks.presence(masses.raw - reach)[0], blocks.presence(masses.raw + reach)[0]
     gaps = inside.present - np.clip(inside.present, low, high)
-    if masses.contradicted or fit.disagree(gaps, inside.present_variance):
-        return Fitted(blocks.combine_without_model(inside, masses.raw), variances, contradicted=True)
-    return Fitted(raw, variances, contradicted=False)
+    stages_disagree = fit.disagree(gaps, inside.present_variance)
+    if masses.not_binomial or stages_disagree:
+        raw = blocks.combine_without_model(inside, masses.raw)
+    return Fitted(raw, variances, masses.not_binomial, stages_disagree)
 
 
 def checked_estimate(
@@ -62,7 +64,7 @@ def checked_estimate(
     witness: HadamardResponse,
     counts: Integers,
     parameters: Mapping[str, Any],
-    warnings: tuple[str, ...],
+    too_few: tuple[str, ...],
 ) -> Estimate:
     """Hold the estimate against the witnesses', which is unbiased for any users.
 
@@ -74,12 +76,15 @@ def checked_estimate(
     # A count that is low by luck must not also look precise, so the model's own count has a say.
     plain_variances = np.maximum(plain_error**2, witness.expected_variances(projected, counts.sum()))
     gaps, total = plain - fitted.raw, plain_variances + fitted.variances
-    contradicted = fitted.contradicted or fit.disagree(gaps, total)
+    failed = fitted.not_binomial or fitted.stages_disagree or fit.disagree(gaps, total)
+    # With too few users, a row in the wrong interval explains a disagreement as well as unlike users do.
+    contradicted = fitted.not_binomial or (failed and not too_few)
     parameters = {**parameters, "model_contradicted": contradicted}
-    if contradicted:
-        warnings = (CONTRADICTED.format(records=parameters["records_per_user"]), *warnings)
+    warnings = (CONTRADICTED.format(records=parameters["records_per_user"]),) * contradicted + too_few
+    if failed:
         error = np.sqrt(np.maximum(plain_variances, fitted.variances))
-        expected_tv = min(1.0, float(np.hypot(gaps, np.sqrt(2 / np.pi) * error).sum() / 2))
+        # On average, the distance to an unbiased estimate is no less than the distance to the truth.
+        expected_tv = min(1.0, float(np.abs(plain - projected).sum() / 2))
         return Estimate(projected, fitted.raw, error, np.abs(gaps), expected_tv, parameters, warnings)
     weight = fitted.variances / total
     error = np.sqrt(weight * plain_variances)

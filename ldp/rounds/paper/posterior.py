@@ -21,6 +21,8 @@ _NEGLIGIBLE = 40.0
 # Made-up rows for the flat part of the prior, so that no angle is ruled out, and for each other part.
 _FLAT_ROWS, _BELL_ROWS = 0.5, 0.05
 _FITTING_STEPS = 50
+# Where the answers say next to nothing, the size of the pull is itself mostly noise.
+_LEAST_KEPT = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +39,7 @@ class Located:
 
         The pull would otherwise bias every large category down, where users are few.
         """
-        kept = max(1 - float(self.variances.mean()) / self.prior_variance, 1e-3)
+        kept = max(1 - float(self.variances.mean()) / self.prior_variance, _LEAST_KEPT)
         return 0.5 + (self.heads - 0.5) / kept, self.variances / kept
 
 
