@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict, dataclass, fields, replace
 from functools import lru_cache
 from typing import Any
@@ -13,7 +13,10 @@ from ldp.accounting.rounding import figure
 from ldp.errors import InputError
 
 DEFAULT_DELTA = 1e-6
-_UPPER_BOUNDS = {"clones": clones_epsilon, "closed-form": closed_form_epsilon}
+_UPPER_BOUNDS: dict[str, Callable[[int, float, float], float]] = {
+    "clones": clones_epsilon,
+    "closed-form": closed_form_epsilon,
+}
 BOUNDS = tuple(_UPPER_BOUNDS)
 _NOT_SHUFFLED = "local"
 
