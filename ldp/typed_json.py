@@ -93,7 +93,7 @@ def _decode_union(value: Any, choices: tuple[Any, ...], place: str) -> Any:
             return decode(value, choice, place)
         except ValueError as failure:
             failures.append(failure)
-    raise failures[0]
+    raise min(failures, key=lambda failure: str(failure).startswith(f"{place} is of the unknown kind"))
 
 
 def _decode_tuple(value: Any, types: tuple[Any, ...], place: str) -> tuple[Any, ...]:

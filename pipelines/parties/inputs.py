@@ -2,20 +2,17 @@
 
 from __future__ import annotations
 
-import glob
 import os
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import apache_beam as beam
-from apache_beam.io.filesystem import CompressionTypes
-from apache_beam.io.filesystems import FileSystems
 
 from ldp.errors import InputError
 from ldp.plan import Plan
-from pipelines.output.files import storage_for
 from pipelines.parties.batches import MANIFEST, MOST_MANIFEST_BYTES, Manifest
 from pipelines.parties.report_files import ReportSplit, split_file
+from pipelines.reading.files import find_files, is_local, open_file
 from transforms.parties.chunks import ShuffledBatch
 
 
@@ -38,10 +35,11 @@ class ReadReports(beam.PTransform):
         splits = [split for of_file in self._splits.values() for split in of_file]
         return pipeline | "Splits" >> beam.Create(splits) | "Read" >> beam.FlatMap(_read)
 
+    def reads_from(self, folder: str) -> bool:
+        return any(path.startswith(identity(folder) + "/") for path in self._splits)
+
     def _add(self, path: str) -> None:
-        files = _files_at(path)
-        if not files:
-            raise InputError(f"there is no file at {path}; name reports, or a folder that holds some")
+        files = find_files(path)
         manifests = [file for file in files if file.rpartition("/")[2] == MANIFEST]
         for manifest in manifests:
             self._add_batch(manifest, files)
@@ -52,7 +50,7 @@ class ReadReports(beam.PTransform):
         """Takes the batch's own files out of `files`."""
         folder = manifest_path.rpartition("/")[0]
         del files[manifest_path]
-        with FileSystems.open(manifest_path, compression_type=CompressionTypes.UNCOMPRESSED) as file:
+        with open_file(manifest_path) as file:
             manifest = Manifest.from_json(file.read(MOST_MANIFEST_BYTES), manifest_path)
         batch = manifest.batch if manifest.plan == self._plan.fingerprint else None
         if batch in self.batches:
@@ -66,30 +64,15 @@ class ReadReports(beam.PTransform):
             self._add_file(path, files.pop(path), batch)
 
     def _add_file(self, path: str, size: int, batch: ShuffledBatch | None) -> None:
-        identity = path if "://" in path else os.path.realpath(path)
-        if identity in self._splits:
+        if identity(path) in self._splits:
             raise InputError(f"{path} is given twice, so its users would count twice; give it once")
-        self._splits[identity] = split_file(path, size, batch)
+        self._splits[identity(path)] = split_file(path, size, batch)
         self.size += size
 
 
-def _files_at(path: str) -> dict[str, int]:
-    """Each file's size. In a folder, names that start with a dot or an underscore are passed over."""
-    if "://" in path:
-        system = storage_for(path.partition("://")[0] + "://")  # refuses an unknown scheme in one line
-        matches = FileSystems.match([path, system.join(path, "**")])
-        found = {file.path: file.size_in_bytes for match in matches for file in match.metadata_list}
-    else:
-        named = [path] if os.path.exists(path) else glob.glob(path)
-        below = [file for each in named for file in glob.glob(f"{glob.escape(each)}/**", recursive=True)]
-        found = {
-            os.path.abspath(file): os.path.getsize(file) for file in named + below if os.path.isfile(file)
-        }
-    return {
-        file: found[file]
-        for file in sorted(found)
-        if len(found) == 1 or file.rpartition("/")[2][:1] not in "._"
-    }
+def identity(path: str) -> str:
+    """The same for every spelling of a path."""
+    return os.path.realpath(path) if is_local(path) else path.rstrip("/")
 
 
 def _read(split: Any) -> Iterator[Any]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import os
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -20,7 +19,7 @@ from ldp.plan import Plan
 from ldp.turns import end_turn, next_turn, take_turn
 from pipelines.batch import shard_count
 from pipelines.parties.batches import Manifest, StageChunks, check_batch_destination, publish_batch
-from pipelines.parties.inputs import ReadReports
+from pipelines.parties.inputs import ReadReports, identity
 from pipelines.progress import progress_line
 from pipelines.runner import is_embedded, running
 from pipelines.source import Source
@@ -83,7 +82,7 @@ def privatize(
                 plan,
                 turn,
                 memory,
-                output.folder if "://" in output.folder else os.path.realpath(output.folder),
+                identity(output.folder),
             )
         manifest = publish_batch(staging, plan, output.folder, output.overwrite)
     if memory is not None:
@@ -96,6 +95,10 @@ def shuffle(
 ) -> tuple[Manifest, list[str]]:
     """The batch written, and what was set aside."""
     reports = ReadReports(paths, plan)
+    if reports.reads_from(output.folder):
+        raise InputError(
+            f"{output.folder} holds some of the input, so reports could count twice; choose another output"
+        )
     buckets = buckets_for(shard_count(reports.size // _BYTES_IN_A_LINE, is_embedded(options)))
     shuffler = ShuffleReports(plan, min_reports=min_reports, buckets=buckets)
     check_batch_destination(output.folder, output.overwrite)

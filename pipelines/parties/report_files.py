@@ -4,24 +4,21 @@ from __future__ import annotations
 
 import binascii
 import codecs
-import gzip
 import json
 import math
-import zlib
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from apache_beam.io.filesystem import CompressionTypes
-from apache_beam.io.filesystems import FileSystems
-
-from ldp.errors import InputError
+from pipelines.reading.files import open_file, open_unpacked
 from transforms.parties.chunks import ReportChunk, ShuffledBatch
 
 MOST_LINE_BYTES = 2**14
 _BLOCK_BYTES = 2**21
 _SPLIT_BYTES = 2**25
 _MALFORMED = b""
+# By name, not by content: a device could choose the first bytes of a file.
+_COMPRESSED = ".gz", ".bz2", ".xz", ".zst"
 
 
 @dataclass(frozen=True)
@@ -36,12 +33,9 @@ class ReportSplit:
     def read(self) -> Iterator[ReportChunk]:
         """One chunk at least, so that an empty input is noticed."""
         yield ReportChunk([], self.batch)
-        with FileSystems.open(self.path, compression_type=CompressionTypes.UNCOMPRESSED) as file:
-            try:
-                for lines in self._lines(gzip.GzipFile(fileobj=file) if self.path.endswith(".gz") else file):
-                    yield ReportChunk([_message(line) for line in lines if not _is_blank(line)], self.batch)
-            except (EOFError, gzip.BadGzipFile, zlib.error) as error:
-                raise InputError(f"{self.path} is not a whole gzip file ({error}); get it anew") from None
+        with open_unpacked(self.path) if self.path.endswith(_COMPRESSED) else open_file(self.path) as file:
+            for lines in self._lines(file):
+                yield ReportChunk([_message(line) for line in lines if not _is_blank(line)], self.batch)
 
     def _lines(self, file: Any) -> Iterator[list[bytes]]:
         # The byte before `start` tells whether a line starts there. What is read up to its end is not ours.
@@ -61,7 +55,7 @@ class ReportSplit:
 
 
 def split_file(path: str, size: int, batch: ShuffledBatch | None) -> list[ReportSplit]:
-    if path.endswith(".gz"):
+    if path.endswith(_COMPRESSED):
         return [ReportSplit(path, 0, math.inf, batch)]
     return [
         ReportSplit(path, start, start + _SPLIT_BYTES, batch) for start in range(0, size or 1, _SPLIT_BYTES)

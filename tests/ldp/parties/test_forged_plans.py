@@ -66,6 +66,8 @@ def check_refused_or_private(text):
 def test_each_field_of_each_round_may_be_hostile(case):
     document, failures = DOCUMENTS[case], []
     for path in places(document["round"], ("round",)):
+        if "findings" in path and case != "auto-scout-0":  # the same record in every stage of auto
+            continue
         for value in hostile_values(value_at(document, path)):
             try:
                 check_refused_or_private(forged(changed(document, path, value)))

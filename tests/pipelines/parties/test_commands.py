@@ -18,6 +18,7 @@ from pipelines.output import read_release
 from pipelines.parties import batches
 from pipelines.sample import mean_histogram
 from tests.ldp.parties.vectors import FIXTURES
+from tests.pipelines.output.mock_store import PlainSystem, Store
 
 ONE_ROUND = "--protocol one-record --local-epsilon 1"
 TWO_ROUNDS = "--protocol als --records-per-user 16 --local-epsilon 1"
@@ -161,6 +162,7 @@ def test_the_shuffler_keeps_only_the_reports_and_nothing_of_their_order(run, mon
         "shuffled",
     }
 
+    assert "count twice" in run("shuffle inbox s --plan p --output s --overwrite", status=2)
     write("few", lines[:100])
     assert "--overwrite" in run("shuffle few --plan p --output s", status=2)
     run("shuffle few --plan p --output s --overwrite")
@@ -238,7 +240,7 @@ def test_inputs_that_would_mislead_are_refused(run):
         "s.in ./s.in --plan p": "given twice",
         "s s/reports-00000.txt --plan p": "given twice",
         "partial --plan p": "lacks reports-00000.txt",
-        "nowhere --plan p": "no file at nowhere",
+        "nowhere --plan p": "found at nowhere",
         "empty --plan p": "the input is empty",
         "s --plan seeded": "200 other plan",
         "s --plan nowhere": "no plan at nowhere",
@@ -249,6 +251,16 @@ def test_inputs_that_would_mislead_are_refused(run):
         assert cause in run(f"aggregate {words} --output out", status=2)
     assert not Path("out").exists()
     assert "--overwrite" in run(f"plan --domain domain.txt --users 9 --output p {ONE_ROUND}", status=2)
+
+
+def test_the_parties_can_meet_in_an_object_store(run, monkeypatch):
+    monkeypatch.setattr(PlainSystem, "store", Store())
+    home = "mockplain://bucket"
+    run(f"plan --domain domain.txt --users 3000 --output {home}/plan.json {ONE_ROUND}")
+    run(f"privatize events.parquet --plan {home}/plan.json --max-local-epsilon 1 --output {home}/r")
+    run(f"shuffle {home}/r --plan {home}/plan.json --output {home}/s")
+    run(f"aggregate {home}/s/ --plan {home}/plan.json --output {home}/out")
+    assert read_release(f"{home}/out").guarantee.crowd == 3000
 
 
 def test_a_second_round_stored_in_the_first_formats_still_aggregates(run):

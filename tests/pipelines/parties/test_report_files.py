@@ -47,10 +47,13 @@ def test_a_line_is_one_message_whatever_it_holds(line, message, tmp_path):
     assert messages_in(tmp_path / "packed.gz", gzip.compress(content, 1)) == [b"\xaa", message, b"\xbb"]
 
 
-@pytest.mark.parametrize("content", [gzip.compress(b"aa\n" * 100)[:-6], b"aa\n"], ids=["cut", "plain"])
-def test_a_damaged_gzip_file_is_refused_and_not_read_in_part(content, tmp_path):
-    with pytest.raises(InputError, match="not a whole gzip file"):
-        messages_in(tmp_path / "reports.gz", content)
+def test_a_damaged_gzip_file_is_refused_and_not_read_in_part(tmp_path):
+    with pytest.raises(InputError, match="cut short"):
+        messages_in(tmp_path / "reports.gz", gzip.compress(b"aa\n" * 100)[:-6])
+
+
+def test_a_first_line_that_looks_compressed_is_only_malformed(tmp_path):
+    assert messages_in(tmp_path / "reports", b"\x1f\x8b\x08\naa\n") == [b"", b"\xaa"]
 
 
 @FUZZ
