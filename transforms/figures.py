@@ -28,7 +28,7 @@ class LogFigures:
     near_examples: tuple[tuple[str, str], ...] = ()  # the log's spelling, the domain's
     ambiguous_examples: tuple[str, ...] = ()  # unknown, because near to several items
     unknown_causes: tuple[str, ...] = ()
-    placeholder_ids: tuple[str, ...] = ()  # text such as NULL, which may stand for a missing id
+    placeholder_ids: tuple[str, ...] = ()  # text such as NULL or Total, which may stand for no person
 
     def __add__(self, other: LogFigures) -> LogFigures:
         sums = (getattr(self, field.name) + getattr(other, field.name) for field in fields(self))
@@ -63,7 +63,7 @@ class LogFigures:
         if self.placeholder_ids:
             lines.append(
                 f"warning: the id {quoted(self.placeholder_ids[0])} counts as one user; "
-                "if it stands for a missing id, leave those cells empty"
+                "if it stands for no person, leave those cells empty"
             )
         if self.near_items:
             pairs = ", ".join(f"{quoted(seen)} as {quoted(item)}" for seen, item in self.near_examples)

@@ -45,7 +45,11 @@ def find_files(path: str) -> dict[str, int]:
 
 def partition_values(path: str) -> dict[str, str | None]:
     """The columns that Hive keeps in folder names, as in item=shoes/part-0.parquet."""
-    pairs = (folder.split("=", 1) for folder in PurePath(path).parts[:-1] if "=" in folder)
+    pairs = (
+        folder.split("=", 1)
+        for folder in PurePath(os.fsencode(path).decode(errors="replace")).parts[:-1]
+        if "=" in folder
+    )
     return {
         unquote(key): None if text == "__HIVE_DEFAULT_PARTITION__" else unquote(text) for key, text in pairs
     }

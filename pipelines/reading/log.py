@@ -20,7 +20,7 @@ from transforms.figures import DEFAULT_MAX_BAD_SHARE, LogFigures
 from transforms.text import as_text, is_text, one_array
 
 _USUAL_COMPRESSION = 5
-_PLACEHOLDERS = ("NULL", "null", "None", "NA", "N/A", "#N/A", "<NA>", "\\N")
+_PLACEHOLDERS = ("NULL", "null", "None", "NA", "N/A", "#N/A", "<NA>", "Total", "TOTAL", "\\N")
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
@@ -76,7 +77,7 @@ def _flattened(table: pa.Table) -> pa.Table:
 @contextmanager
 def _opened(path: str) -> Iterator[object]:
     try:
-        with pa.OSFile(path) if is_local(path) else open_file(path) as source:
+        with pa.OSFile(os.fsencode(path)) if is_local(path) else open_file(path) as source:
             yield source
     except (pa.ArrowException, OSError, UnicodeDecodeError) as error:
         if is_system_failure(error):

@@ -3,6 +3,7 @@ import io
 import os
 import pickle
 import re
+import sys
 
 import pyarrow as pa
 import pytest
@@ -81,6 +82,12 @@ def test_single_files_are_read_from_a_bucket():
 
 def test_a_file_named_outright_is_read_whatever_its_name(tmp_path):
     assert read(write(tmp_path / "_log [1].csv", "user_id,item\n1,a"))[0] == [("1", "a")]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems insist on Unicode names")
+def test_a_name_in_a_legacy_encoding_is_no_obstacle(tmp_path):
+    write(tmp_path / os.fsdecode(b"item=caf\xe9/caf\xe9.parquet"), parquet_bytes({"user_id": [1]}))
+    assert read(tmp_path)[0] == [("1", "caf\ufffd")]
 
 
 def test_links_do_not_make_a_file_count_twice(folder):
