@@ -9,7 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from ldp import normal
 from ldp.arrays import Floats
+from ldp.shrinkage import Posterior
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,14 +37,31 @@ class Estimate:
         warnings: tuple[str, ...] = (),
     ) -> Estimate:
         bias = np.zeros_like(raw) if bias is None else bias
-        expected_tv = min(1.0, float(np.hypot(standard_error, bias).sum() / np.sqrt(2 * np.pi)))
-        return cls(project_onto_simplex(raw), raw, standard_error, bias, expected_tv, parameters, warnings)
+        posterior = Posterior(raw, np.hypot(standard_error, bias))
+        return cls(posterior.shares, raw, standard_error, bias, posterior.expected_tv, parameters, warnings)
 
     def interval(self, confidence: float) -> tuple[Floats, Floats]:
-        """The low and high ends for each category on its own."""
-        reach = NormalDist().inv_cdf((1 + confidence) / 2) * self.standard_error + self.bias
-        low, high = np.clip(self.raw - reach, 0, 1), np.clip(self.raw + reach, 0, 1)
+        """The low and high ends for each category on its own. They rest on `raw`, not on shrinkage."""
+        reach = _reach(self.standard_error, self.bias, confidence)
+        low, high = _lowest(self.raw, reach), 1 - _lowest(1 - self.raw, reach)
         return np.minimum(low, self.shares), np.maximum(high, self.shares)
+
+
+def _reach(standard_error: Floats, bias: Floats, confidence: float) -> Floats:
+    """The distance within which a normal error stays with this confidence, if its mean is `bias`."""
+    error = np.maximum(standard_error, 1e-100)
+    low, high = np.zeros_like(error), bias - NormalDist().inv_cdf((1 - confidence) / 2) * error
+    for _ in range(14 if bias.any() and confidence < 1 - 1e-9 else 0):
+        middle = (low + high) / 2
+        missed = normal.cdf((bias - middle) / error) + normal.cdf((-bias - middle) / error)
+        low, high = np.where(missed > 1 - confidence, (middle, high), (low, middle))
+    return high
+
+
+def _lowest(raw: Floats, reach: Floats) -> Floats:
+    """The low end. For an estimate beyond 1 it only nears 1, so that no interval shrinks to a point."""
+    beyond = np.maximum(raw - 1, 0)
+    return np.maximum(np.minimum(raw, 1) - reach * (reach / (reach + 2 * beyond)), 0)
 
 
 def project_onto_simplex(values: Floats) -> Floats:

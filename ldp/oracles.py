@@ -148,7 +148,7 @@ class CyclicSubsets(Oracle):
     cosets: int
 
     def __post_init__(self) -> None:
-        fits = self.categories <= self.prime < 2**24 and self.cosets >= 2
+        fits = 2 <= self.categories <= self.prime < 2**24 and self.cosets >= 2
         if not (fits and _is_prime(self.prime) and (self.prime - 1) % self.cosets == 0):
             raise InputError(f"a round has {self.cosets} cosets modulo {self.prime}; make it anew")
 

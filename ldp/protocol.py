@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 
 from ldp.arrays import Floats
 from ldp.errors import InputError
@@ -11,6 +11,7 @@ from ldp.estimate import Estimate
 from ldp.protocols import DEFAULT_PROTOCOL, find_protocol
 from ldp.randomness import Random
 from ldp.round import Round
+from ldp.rounds.by_records import MOST_RECORDS, ByRecords, with_blanks
 from ldp.users import Users
 
 
@@ -60,15 +61,37 @@ class Method:
                 raise InputError(f"{flag} is {count}; give a whole number of at least 1")
         if self.weight not in ("users", "records"):
             raise InputError(f"--weight is {self.weight!r}; give users or records")
+        self._check_weight()
         if protocol.check is not None:
             protocol.check(self)
+
+    def _check_weight(self) -> None:
+        if self.weight == "records" and self.max_records is None:
+            raise InputError("--weight records needs a cap on one user's weight; give --max-records")
+        if self.weight == "users" and self.max_records is not None:
+            raise InputError("--max-records applies only with --weight records; add that, or leave it out")
+        if (self.max_records or 0) > MOST_RECORDS:
+            raise InputError(f"--max-records is {self.max_records}; give at most {MOST_RECORDS}")
+        if self.prior is not None and (cap := self.prior.parameters.get("max_records")) != self.max_records:
+            flags = "--weight users" if cap is None else f"--weight records --max-records {cap}"
+            raise InputError(f"the --prior release was made with {flags}; use the same, or leave it out")
 
     @property
     def most_rounds(self) -> int:
         return 1 if self.prior is not None else find_protocol(self.protocol).most_rounds
 
     def start(self, setting: Setting) -> Round:
-        return find_protocol(self.protocol).start(self, setting)
+        if self.prior is not None and len(self.prior.shares) != setting.categories:
+            raise InputError(
+                f"the --prior release has {len(self.prior.shares)} categories and the domain has"
+                f" {setting.categories}; give a release over the same domain"
+            )
+        start = find_protocol(self.protocol).start
+        if self.max_records is None:
+            return start(self, setting)
+        method = self if self.prior is None else replace(self, prior=with_blanks(self.prior))
+        inner = start(method, replace(setting, categories=setting.categories + 1))
+        return ByRecords(setting.categories, inner, self.max_records)
 
 
 def split_users(round: Round, users: Users, random: Random) -> tuple[Users, Users]:

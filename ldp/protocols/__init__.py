@@ -11,7 +11,7 @@ from ldp.errors import InputError
 if TYPE_CHECKING:
     from ldp.protocol import Protocol
 
-DEFAULT_PROTOCOL = "one-record"
+DEFAULT_PROTOCOL = "auto"
 
 
 def protocol_names() -> list[str]:

@@ -1,5 +1,6 @@
 """`--protocol one-record`."""
 
+from ldp.arrays import Floats
 from ldp.oracles import best_oracle
 from ldp.protocol import Method, Protocol, Setting
 from ldp.round import Round
@@ -10,4 +11,8 @@ def _start(method: Method, setting: Setting) -> Round:
     return OneRecord(setting.categories, best_oracle(setting.categories, setting.local_epsilon))
 
 
-PROTOCOL = Protocol(_start, most_rounds=1)
+def _variance(method: Method, setting: Setting, shares: Floats) -> Floats:
+    return best_oracle(setting.categories, setting.local_epsilon).variance(shares) / setting.users
+
+
+PROTOCOL = Protocol(_start, most_rounds=1, options=frozenset({"weight", "max_records"}), variance=_variance)

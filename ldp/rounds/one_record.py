@@ -9,6 +9,7 @@ from typing import Self
 import numpy as np
 
 from ldp.arrays import Integers, Mask
+from ldp.errors import InputError
 from ldp.estimate import Estimate
 from ldp.oracles import CyclicSubsets, Oracle, SubsetSelection
 from ldp.randomness import Random
@@ -25,6 +26,10 @@ class OneRecord(Round, kind="one-record"):
 
     categories: int
     oracle: Oracle
+
+    def __post_init__(self) -> None:
+        if self.categories != self.oracle.categories:
+            raise InputError("a round and its oracle differ in their categories; make it anew")
 
     @property
     def local_epsilon(self) -> float:

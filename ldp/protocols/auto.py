@@ -1,0 +1,50 @@
+"""`--protocol auto`."""
+
+from functools import partial
+
+from ldp.errors import InputError
+from ldp.protocol import Method, Protocol, Setting
+from ldp.round import Round
+from ldp.rounds.adaptive.findings import Mechanism, Task
+from ldp.rounds.adaptive.planner import first_round
+from ldp.rounds.adaptive.prior import round_from_prior
+
+_OPTIONS = frozenset({"records_per_user", "assume_iid", "weight", "max_records", "prior"})
+
+
+def task_of(mechanism: Mechanism, method: Method, setting: Setting) -> Task:
+    # Like `als`, a mechanism that is named with a number of records is meant for the paper's users.
+    assumed = method.assume_iid or mechanism != "auto"
+    records = method.records_per_user if assumed else None
+    return Task(
+        setting.categories,
+        setting.users,
+        setting.local_epsilon,
+        mechanism,
+        records,
+        method.weight == "records",
+    )
+
+
+def _start(mechanism: Mechanism, method: Method, setting: Setting) -> Round:
+    task = task_of(mechanism, method, setting)
+    return first_round(task) if method.prior is None else round_from_prior(task, method.prior)
+
+
+def _check(method: Method) -> None:
+    if method.assume_iid and method.records_per_user is None:
+        raise InputError(
+            "--assume-iid needs the number of records that every user has; give --records-per-user"
+        )
+    assumed = method.assume_iid or (method.protocol != "auto" and method.records_per_user is not None)
+    if assumed and method.weight == "records":
+        raise InputError(
+            "users who all have the same number of records weigh the same; leave out --weight records"
+        )
+
+
+def adaptive_protocol(mechanism: Mechanism) -> Protocol:
+    return Protocol(partial(_start, mechanism), most_rounds=3, options=_OPTIONS, check=_check)
+
+
+PROTOCOL = adaptive_protocol("auto")
