@@ -10,7 +10,7 @@ from dataclasses import replace
 from functools import partial
 
 import apache_beam as beam
-from apache_beam.options.pipeline_options import PipelineOptions
+from apache_beam.options.pipeline_options import PipelineOptions, StandardOptions, TestOptions
 
 from ldp.accounting import DEFAULT_MAX_LOCAL_EPSILON, Budget, share_budget
 from ldp.accounting.checks import checked_epsilon
@@ -25,7 +25,7 @@ from pipelines.commands.method_flags import method_from
 from pipelines.commands.party_flags import plan_from
 from pipelines.output import format_series, publish_series
 from pipelines.reading.times import parse_time
-from pipelines.runner import beam_options, is_embedded, quiet
+from pipelines.runner import beam_options, is_detached, is_embedded, quiet
 from pipelines.streaming.dead_letters import WriteDeadLettersFn, check_dead_letters
 from pipelines.streaming.job import new_pipeline, run_stream
 from pipelines.streaming.messages import EventFormat, ParseEvents
@@ -55,33 +55,36 @@ def run_command(arguments: Namespace) -> None:
     event_format = _event_format(arguments) if live and plan is None else None
     source = _source(arguments, event_format, schedule)
 
+    last = schedule.window(max(set(range(len(schedule))) - schedule.released, default=0))
+    publish = PublishFn(output, arguments.min_users, arguments.delta, last)
     with quiet(options):
         pipeline = new_pipeline(options)
-        _build(pipeline | "Read" >> source, event_format, release, arguments)
-    bind_output(output, _terms(arguments, schedule, domain, plan), schedule)
-    last = schedule.window(max(set(range(len(schedule))) - schedule.released))
-    forget_withheld(output, last)
+        _build(pipeline | "Read" >> source, event_format, release, publish, arguments.dead_letters)
+    if not options.view_as(TestOptions).dry_run or is_embedded(options):
+        bind_output(output, _terms(arguments, schedule, domain, plan), schedule)
+        forget_withheld(output, last)
     _say(_opening(arguments, schedule))
     counters = run_stream(pipeline, partial(has_outcome, output, last) if live else None)
-    _conclude(output, arguments.delta, counters, has_outcome(output, last))
+    if not is_detached(options):
+        _conclude(output, arguments.delta, counters, has_outcome(output, last))
 
 
 def _build(
     records: beam.PCollection,
     event_format: EventFormat | None,
     release: beam.PTransform,
-    arguments: Namespace,
+    publish: PublishFn,
+    letter_folder: str | None,
 ) -> None:
     refused = []
     if event_format is not None:
         records, unparsable = records | "Parse" >> ParseEvents(event_format)
         refused.append(unparsable)
     outcomes, dead_letters = records | "Release" >> release
-    publish = PublishFn(_full_path(arguments.output), arguments.min_users, arguments.delta)
     _ = outcomes | "Publish" >> beam.ParDo(publish)
-    if arguments.dead_letters is not None:
+    if letter_folder is not None:
         letters = (*refused, dead_letters) | "SetAside" >> beam.Flatten()
-        _ = letters | "DeadLetters" >> beam.ParDo(WriteDeadLettersFn(_full_path(arguments.dead_letters)))
+        _ = letters | "DeadLetters" >> beam.ParDo(WriteDeadLettersFn(_full_path(letter_folder)))
 
 
 def _refuse_conflicts(arguments: Namespace, options: PipelineOptions) -> None:
@@ -92,6 +95,9 @@ def _refuse_conflicts(arguments: Namespace, options: PipelineOptions) -> None:
         raise InputError(
             "the embedded runner cannot follow Kafka; give --runner FlinkRunner or DataflowRunner"
         )
+    on_dataflow = "dataflow" in options.view_as(StandardOptions).runner.lower()
+    if live and not from_kafka and not (on_dataflow or is_embedded(options)):
+        raise InputError("Beam reads Pub/Sub only on Dataflow and the embedded runner; use one, or Kafka")
     if not live and not is_embedded(options):
         raise InputError("only the embedded runner replays a log; use 'ldp estimate --window' on a cluster")
     if not live and arguments.plan is not None:

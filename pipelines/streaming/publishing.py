@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import sys
+import time
 from contextlib import suppress
 from datetime import UTC, datetime
 
@@ -15,15 +16,20 @@ from pipelines.output.files import storage_for
 from transforms.streaming.outcomes import Outcome
 from transforms.streaming.set_aside import count
 
+# Rebuilding the table of all windows takes longer as they pile up, and must not hold up their releases.
+_PAUSE_PER_REBUILD_SECOND = 4
+_next_rebuild: dict[str, float] = {}
+
 
 class PublishFn(beam.DoFn):
     """Safe to retry: a window's first release stands, and any later draw of its noise is dropped unseen."""
 
-    def __init__(self, output: str, min_users: int, delta: float) -> None:
+    def __init__(self, output: str, min_users: int, delta: float, last: Window) -> None:
         super().__init__()
         self._output = output
         self._min_users = min_users
         self._delta = delta
+        self._last = last
         self._series_is_stale = False
 
     def start_bundle(self) -> None:
@@ -40,11 +46,17 @@ class PublishFn(beam.DoFn):
         # Draining a job closes all the windows still to come, and there is nothing to say of those.
         elif (outcome.users or outcome.window.start < datetime.now(UTC)) and not has_release(folder):
             self._withhold(outcome)
+        if outcome.window == self._last:
+            self._series_is_stale = True
+            _next_rebuild.pop(self._output, None)
         return []  # a release that lost must go no further
 
     def finish_bundle(self) -> None:
-        if self._series_is_stale:
+        started = time.monotonic()
+        if self._series_is_stale and started >= _next_rebuild.get(self._output, started):
             publish_series(self._output, self._delta)
+            ended = time.monotonic()
+            _next_rebuild[self._output] = ended + _PAUSE_PER_REBUILD_SECOND * (ended - started)
 
     def _withhold(self, outcome: Outcome) -> None:
         window = outcome.window.fields()

@@ -33,15 +33,19 @@ def read_events(log: Log) -> tuple[pa.RecordBatch, LogFigures]:
 
 
 def replay(events: pa.RecordBatch, schedule: Schedule) -> TestStream:
-    """Events in time order, with a watermark that follows them and stops at each window's closing."""
+    """Events in time order. The watermark moves to each window's closing as the events reach it."""
     times = events["time"].cast(pa.int64()).to_numpy()
-    closings = np.searchsorted(times, schedule.edges[1:] + schedule.lateness)
-    starts = np.union1d(np.arange(0, len(times), _MOST_ROWS), closings[closings < len(times)]).tolist()
-    stream = TestStream()
-    for start, stop in zip(starts, [*starts[1:], len(times)], strict=True):
-        # A window's timer is set for its last millisecond, and must not fire ahead of that one's events.
-        now = int(times[start])
-        watermark = now if start in closings else now - 1
-        stream.advance_watermark_to(Timestamp(micros=1000 * watermark))
-        stream.add_elements([TimestampedValue(events[start:stop], Timestamp(micros=1000 * now))])
+    stream, start = TestStream(), 0
+    for closing in [*map(schedule.closes, range(len(schedule))), None]:
+        stop = len(times) if closing is None else int(np.searchsorted(times, closing))
+        for row in range(start, stop, _MOST_ROWS):
+            batch = events[row : min(row + _MOST_ROWS, stop)]
+            stream.add_elements([TimestampedValue(batch, _timestamp(int(times[row])))])
+        if closing is not None:
+            stream.advance_watermark_to(_timestamp(closing))
+        start = stop
     return stream.advance_watermark_to_infinity()
+
+
+def _timestamp(milliseconds: int) -> Timestamp:
+    return Timestamp(micros=1000 * milliseconds)

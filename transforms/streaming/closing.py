@@ -16,11 +16,12 @@ from typing import Any, NamedTuple, Protocol
 import apache_beam as beam
 import numpy as np
 import pyarrow as pa
-from apache_beam.coders import BytesCoder, TupleCoder, VarIntCoder
+from apache_beam.coders import BytesCoder, StrUtf8Coder, TupleCoder, VarIntCoder
 from apache_beam.transforms import userstate
 from apache_beam.transforms.timeutil import TimeDomain
 from apache_beam.utils.timestamp import Timestamp
 
+from ldp.documents import digest
 from ldp.errors import InputError
 from transforms.parcels import Parcel, wrap
 from transforms.streaming.embedded_runner import HoldingDoFn
@@ -43,6 +44,8 @@ def to_bytes(records: pa.RecordBatch) -> bytes:
 
 class Summarizer(Protocol):
     """What a shard remembers of a window, as bytes that the runner stores."""
+
+    identity: str  # summaries can be read only under the same
 
     def summarize(self, records: pa.RecordBatch) -> bytes: ...
 
@@ -77,24 +80,28 @@ class CloseWindowsFn(HoldingDoFn):
     SUMMARIES = userstate.BagStateSpec("summaries", TupleCoder([VarIntCoder(), BytesCoder()]))
     # The bytes that the last merge left, and the bytes added since.
     SIZES = userstate.ReadModifyWriteStateSpec("sizes", TupleCoder([VarIntCoder(), VarIntCoder()]))
-    FIRST_OPEN = userstate.ReadModifyWriteStateSpec("first_open", VarIntCoder())
+    # The first window that is still open, and a digest of the settings that give this state its meaning.
+    POSITION = userstate.ReadModifyWriteStateSpec("position", TupleCoder([VarIntCoder(), StrUtf8Coder()]))
     CLOSE = userstate.TimerSpec("close", TimeDomain.WATERMARK)
 
-    def __init__(self, schedule: Schedule, summarizer: Summarizer) -> None:
+    def __init__(self, schedule: Schedule, summarizer: Summarizer, shards: int) -> None:
         super().__init__()
         self._schedule = schedule
         self._summarizer = summarizer
+        windows = [*schedule.edges[:2].tolist(), len(schedule), schedule.lateness]
+        self._layout = digest([windows, shards, summarizer.identity])
 
     def process(
         self,
         piece: Piece,
         summaries: Any = beam.DoFn.StateParam(SUMMARIES),
         sizes: Any = beam.DoFn.StateParam(SIZES),
-        first_open: Any = beam.DoFn.StateParam(FIRST_OPEN),
+        position: Any = beam.DoFn.StateParam(POSITION),
         close: Any = beam.DoFn.TimerParam(CLOSE),
     ) -> Iterator[Any]:
-        if first_open.read() is None:
-            self._await(0, first_open, close)
+        if position.read() is None:
+            self._await(0, position, close)
+        first_open = self._first_open(position)
         if piece[1] == _WAKE_UP:
             return
         records = Parcel(piece[1]).open()
@@ -102,7 +109,7 @@ class CloseWindowsFn(HoldingDoFn):
         merged, added = sizes.read() or (0, 0)
         for window in np.unique(windows).tolist():
             own = records.filter(windows == window)
-            reason = self._refusal(window, first_open.read())
+            reason = self._refusal(window, first_open)
             if reason is None:
                 summary = self._summarizer.summarize(own)
                 summaries.add((window, summary))
@@ -125,22 +132,31 @@ class CloseWindowsFn(HoldingDoFn):
         now: Any = beam.DoFn.TimestampParam,
         summaries: Any = beam.DoFn.StateParam(SUMMARIES),
         sizes: Any = beam.DoFn.StateParam(SIZES),
-        first_open: Any = beam.DoFn.StateParam(FIRST_OPEN),
+        position: Any = beam.DoFn.StateParam(POSITION),
         close: Any = beam.DoFn.TimerParam(CLOSE),
     ) -> Iterator[Any]:
-        window = first_open.read()
+        window = self._first_open(position)
         if window == len(self._schedule) or now < self._due(window):
-            self._await(window, first_open, close)  # a timer delivered twice must not close the next window
+            self._await(window, position, close)  # a timer delivered twice must not close the next window
             return
         held = _by_window(summaries)
         own = held.pop(window, [])
-        self._await(window + 1, first_open, close)
+        self._await(window + 1, position, close)
         self._store(held, summaries, sizes)
         # A job restored from a savepoint can hold a window that has been published since.
         if window not in self._schedule.released:
             users, contents = self._summarizer.finish(own, shard) if own else (0, [])
             yield from contents
             yield beam.pvalue.TaggedOutput(_CLOSED, ShardClosed(window, users))
+
+    def _first_open(self, position: Any) -> int:
+        window, layout = position.read()
+        if layout != self._layout:
+            raise InputError(
+                "the saved state is of a stream with other windows, lateness, shards, domain or plan; "
+                "restore it with the same, or start without it"
+            )
+        return window
 
     def _refusal(self, window: int, first_open: int) -> str | None:
         if not 0 <= window < len(self._schedule):
@@ -149,9 +165,9 @@ class CloseWindowsFn(HoldingDoFn):
             return "already_released"
         return "late" if window < first_open else None
 
-    def _await(self, window: int, first_open: Any, close: Any) -> None:
+    def _await(self, window: int, position: Any, close: Any) -> None:
         window = self._schedule.unreleased_from(window)
-        first_open.write(window)
+        position.write((window, self._layout))
         if window < len(self._schedule):
             close.set(self._due(window))
 
@@ -182,7 +198,7 @@ class CloseWindows(beam.PTransform):
         super().__init__()
         if not 1 <= shards <= _MOST_SHARDS:
             raise InputError(f"--shards is {shards}; give a number from 1 to {_MOST_SHARDS:,}")
-        self._close = CloseWindowsFn(schedule, summarizer)
+        self._close = CloseWindowsFn(schedule, summarizer, shards)
         self._shards = shards
 
     def expand(self, pieces: beam.PCollection) -> Any:

@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from ldp.accounting import Budget
+from ldp.documents import digest
 from ldp.domain import Domain
 from ldp.errors import InputError
 from ldp.protocol import Method
@@ -31,6 +32,9 @@ _MOST_STORED_ROWS = 2**16
 
 class UserHistograms:
     """A shard remembers one count for each user and category that has occurred."""
+
+    def __init__(self, domain: Domain) -> None:
+        self.identity = digest(list(domain.labels))
 
     def summarize(self, records: pa.RecordBatch) -> bytes:
         return to_bytes(pa.record_batch({"user": records["user"], "item": records["code"]}))
@@ -114,7 +118,7 @@ class StreamHistograms(beam.PTransform):
         if not domain.other:
             raise InputError("one unknown item would stop a stream for good; use --unknown other")
         self._route = RouteEventsFn(domain, shards)
-        self._close = CloseWindows(schedule, UserHistograms(), shards)
+        self._close = CloseWindows(schedule, UserHistograms(domain), shards)
         self._run = RunProtocol(domain, method, budget, confidence=confidence, min_users=min_users, seed=seed)
         self._join = JoinOutcomes(schedule, shards, min_users)
 

@@ -15,7 +15,7 @@ from ldp.errors import InputError
 from ldp.plan import Plan
 from ldp.release import Release, check_confidence
 from ldp.reports import HEADER_BYTES, Verdict, parse_reports, report_size, unpack
-from ldp.round import Round, Tally
+from ldp.round import Tally
 from transforms.aggregate import TallyFn
 from transforms.streaming.closing import DEFAULT_SHARDS, CloseWindows, Piece, to_bytes
 from transforms.streaming.outcomes import JoinOutcomes, Streamed
@@ -28,8 +28,9 @@ _REPORTS, _TALLY = b"r", b"t"
 class Tallies:
     """A shard remembers one tally. Fresh reports wait as they are, since a few are smaller than a tally."""
 
-    def __init__(self, round: Round) -> None:
-        self._round = round
+    def __init__(self, plan: Plan) -> None:
+        self._round = plan.round
+        self.identity = plan.fingerprint
 
     def summarize(self, records: pa.RecordBatch) -> bytes:
         return _REPORTS + b"".join(message[HEADER_BYTES:] for message in records["message"].to_pylist())
@@ -85,7 +86,7 @@ class StreamReports(beam.PTransform):
                 "make the plan with --local-epsilon"
             )
         self._plan, self._confidence, self._min_users, self._shards = plan, confidence, min_users, shards
-        self._close = CloseWindows(schedule, Tallies(plan.round), shards)
+        self._close = CloseWindows(schedule, Tallies(plan), shards)
         self._join = JoinOutcomes(schedule, shards, min_users)
 
     def expand(self, messages: beam.PCollection) -> Any:

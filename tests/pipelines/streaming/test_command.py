@@ -139,7 +139,7 @@ def test_far_times_spend_nothing_and_become_private_dead_letters(stream):
 def test_a_second_draw_of_a_window_is_neither_written_nor_shown(tmp_path, capsys):
     window = Window(datetime(2026, 1, 1, tzinfo=UTC), datetime(2026, 1, 2, tzinfo=UTC))
     first = replace(made_up(), window=window)
-    publish, shown = PublishFn(str(tmp_path), 1, 1e-6), []
+    publish, shown = PublishFn(str(tmp_path), 1, 1e-6, window), []
     for release in first, replace(first, protocol="second-draw"), None:
         publish.start_bundle()
         publish.process(Outcome(0, window, 10, release))
@@ -152,7 +152,7 @@ def test_a_second_draw_of_a_window_is_neither_written_nor_shown(tmp_path, capsys
 
 def test_releases_of_a_batch_are_not_taken_for_a_streams(stream):
     window = Window(datetime(2026, 1, 1, tzinfo=UTC), datetime(2026, 1, 2, tzinfo=UTC))
-    PublishFn("out", 1, 1e-6).process(Outcome(0, window, 10, replace(made_up(), window=window)))
+    PublishFn("out", 1, 1e-6, window).process(Outcome(0, window, 10, replace(made_up(), window=window)))
     result = stream()
     assert result.returncode == 2
     assert "not a stream's" in result.stderr
@@ -178,6 +178,7 @@ def test_releases_of_a_batch_are_not_taken_for_a_streams(stream):
         ({"user_column": "who"}, "who"),
         ({"input": "kafka://127.0.0.1:9/events"}, "--runner FlinkRunner"),
         ({"input": "pubsub://project"}, "pubsub://PROJECT/SUBSCRIPTION"),
+        ({"input": "pubsub://project/visits", "runner": "FlinkRunner"}, "only on Dataflow"),
         ({"runner": "FlinkRunner"}, "ldp estimate --window"),
         ({"kafka_config": "kafka.properties"}, "kafka://"),
         ({"local_epsilon": 1}, "--total-local-epsilon"),

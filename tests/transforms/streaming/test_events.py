@@ -202,7 +202,7 @@ def test_state_does_not_grow_with_the_number_of_events(monkeypatch, privatized):
     burst = pa.concat_batches([events((1, "a", 1), (2, "b", 2))] * 5000)
     play(histograms(minutes(1), shards=1), *[burst] * 12)
     one_burst = len(
-        UserHistograms().summarize(burst.append_column("code", pa.array(np.zeros(10_000, np.int32))))
+        UserHistograms(DOMAIN).summarize(burst.append_column("code", pa.array(np.zeros(10_000, np.int32))))
     )
     assert max(held) < closing.LEAST_BYTES_WORTH_MERGING + 2 * one_burst < 5 * one_burst
     assert privatized == {"a" * 60_000: 1, "b" * 60_000: 1}

@@ -46,7 +46,7 @@ def test_reports_are_tallied_by_window_and_the_rest_set_aside():
 
 
 def test_merging_keeps_the_tally_in_a_fixed_size():
-    tallies = Tallies(PLAN.round)
+    tallies = Tallies(PLAN)
     few, many = (
         tallies.summarize(pa.record_batch({"message": [report for report, _ in sent(item, 0, devices)]}))
         for item, devices in (("a", 2), ("b", 300))
