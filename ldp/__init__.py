@@ -13,8 +13,8 @@ if TYPE_CHECKING:
     from ldp.domain import Domain
     from ldp.errors import BudgetError, InputError
     from ldp.plan import Plan
-    from ldp.protocol import Method
-    from ldp.release import Release
+    from ldp.protocol import Method, Setting
+    from ldp.release import Release, Window
 
 __all__ = [
     "Budget",
@@ -26,17 +26,21 @@ __all__ = [
     "Method",
     "Plan",
     "Release",
+    "Setting",
+    "Window",
     "account",
     "compose",
 ]
 
 __getattr__ = lazy_exports(
     __name__,
-    accounting="Budget Guarantee account compose",
-    client="Client",
-    domain="Domain",
-    errors="BudgetError InputError",
-    plan="Plan",
-    protocol="Method",
-    release="Release",
+    {
+        "accounting": "Budget Guarantee account compose",
+        "client": "Client",
+        "domain": "Domain",
+        "errors": "BudgetError InputError",
+        "plan": "Plan",
+        "protocol": "Method Setting",
+        "release": "Release Window",
+    },
 )

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 
-def lazy_exports(package: str, **names_by_module: str) -> Callable[[str], Any]:
+def lazy_exports(package: str, names_by_module: dict[str, str]) -> Callable[[str], Any]:
     """A `__getattr__` for the package."""
     homes = {name: module for module, names in names_by_module.items() for name in names.split()}
 

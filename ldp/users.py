@@ -30,8 +30,8 @@ class Users:
             return cls(np.zeros(1, np.int64), np.zeros(0, np.int32), np.zeros(0, np.int64))
         item_bits = int(items.max()).bit_length()
         key_type = np.uint32 if int(owners.max()).bit_length() + item_bits <= 32 else np.uint64
-        keys = owners.astype(key_type)
-        keys <<= key_type(item_bits)
+        keys: Integers = owners.astype(key_type)
+        keys <<= item_bits
         keys |= items.astype(key_type)
         if counts is None:
             keys.sort()
@@ -43,8 +43,8 @@ class Users:
             runs = _run_edges(keys)
             counts = np.add.reduceat(counts[order].astype(np.int64), runs[:-1])
         keys = keys[runs[:-1]]
-        offsets = _run_edges(keys >> key_type(item_bits))
-        return cls(offsets, (keys & key_type((1 << item_bits) - 1)).astype(np.int32), counts)
+        offsets = _run_edges(keys >> item_bits)
+        return cls(offsets, (keys & ((1 << item_bits) - 1)).astype(np.int32), counts)
 
     @classmethod
     def from_lists(cls, records: Sequence[Sequence[int]]) -> Users:

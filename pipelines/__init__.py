@@ -12,4 +12,4 @@ if TYPE_CHECKING:
 
 __all__ = ["estimate"]
 
-__getattr__ = lazy_exports(__name__, api="estimate")
+__getattr__ = lazy_exports(__name__, {"api": "estimate"})

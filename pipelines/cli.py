@@ -26,7 +26,7 @@ COMMANDS = {
     "aggregate": "turn reports into a release or the next plan",
     "simulate": "measure protocols on generated users",
 }
-FAILED, BAD_INPUT, OVER_BUDGET, INTERRUPTED = 1, 2, 3, 130
+FAILED, BAD_INPUT, OVER_BUDGET, INTERRUPTED, PIPE_CLOSED = 1, 2, 3, 130, 141
 
 
 class Parser(argparse.ArgumentParser):
@@ -60,10 +60,15 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         arguments = parse(sys.argv[1:] if argv is None else argv)
         arguments.run(arguments)
+        sys.stdout.flush()
     except InputError as error:
         return _fail(str(error), BAD_INPUT)
     except BudgetError as error:
         return _fail(str(error), OVER_BUDGET)
+    except BrokenPipeError:
+        # The reader left early, as `head` does. Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return PIPE_CLOSED
     except OSError as error:
         return _fail(str(error), FAILED)
     except KeyboardInterrupt:

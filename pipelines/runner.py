@@ -31,7 +31,7 @@ class _EmbeddedOptions(PipelineOptions):
     """Keeps its views, which share its values. Beam would build a parser for each, at every step."""
 
     def view_as(self, cls: type) -> Any:
-        views = vars(self).setdefault("_views", {})
+        views = self.__dict__.setdefault("_views", {})
         if cls not in views:
             views[cls] = super().view_as(cls)
         return views[cls]
@@ -79,7 +79,7 @@ def running(options: PipelineOptions) -> Iterator[Any]:
         except ValueError as error:
             raise InputError(f"{' '.join(str(error).split())}; mend the Beam flags") from None
         yield pipeline
-        result = pipeline.run()
+        result = pipeline.run(test_runner_api=not is_embedded(options))  # a slow self-check
         if not is_detached(options):
             result.wait_until_finish()
 
@@ -102,6 +102,8 @@ def plain_errors(options: PipelineOptions) -> Iterator[None]:
     try:
         yield
     except Exception as error:
+        if str(error).startswith("KeyboardInterrupt"):  # Ctrl-C met the embedded runner inside a step
+            raise KeyboardInterrupt from error
         found = _RAISED_ON_A_WORKER.findall(f"{type(error).__name__}: {error}")
         if found:
             kind, message = found[-1]

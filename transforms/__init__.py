@@ -11,18 +11,45 @@ if TYPE_CHECKING:
     from transforms.aggregate import Aggregate
     from transforms.group import GroupByUser
     from transforms.histogram import EstimateHistogram
+    from transforms.parties.analyst import AggregateReports
+    from transforms.parties.holder import PrivatizeRecords
+    from transforms.parties.shuffler import ShuffleReports
     from transforms.privatize import Privatize
     from transforms.protocol import RunProtocol
     from transforms.shuffle import Shuffle
+    from transforms.streaming.events import StreamHistograms
+    from transforms.streaming.reports import StreamReports
+    from transforms.streaming.schedule import Schedule
 
-__all__ = ["Aggregate", "EstimateHistogram", "GroupByUser", "Privatize", "RunProtocol", "Shuffle"]
+__all__ = [
+    "Aggregate",
+    "AggregateReports",
+    "EstimateHistogram",
+    "GroupByUser",
+    "Privatize",
+    "PrivatizeRecords",
+    "RunProtocol",
+    "Schedule",
+    "Shuffle",
+    "ShuffleReports",
+    "StreamHistograms",
+    "StreamReports",
+]
 
 __getattr__ = lazy_exports(
     __name__,
-    aggregate="Aggregate",
-    group="GroupByUser",
-    histogram="EstimateHistogram",
-    privatize="Privatize",
-    protocol="RunProtocol",
-    shuffle="Shuffle",
+    {
+        "aggregate": "Aggregate",
+        "group": "GroupByUser",
+        "histogram": "EstimateHistogram",
+        "parties.analyst": "AggregateReports",
+        "parties.holder": "PrivatizeRecords",
+        "parties.shuffler": "ShuffleReports",
+        "privatize": "Privatize",
+        "protocol": "RunProtocol",
+        "shuffle": "Shuffle",
+        "streaming.events": "StreamHistograms",
+        "streaming.reports": "StreamReports",
+        "streaming.schedule": "Schedule",
+    },
 )

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from typing import Any, TypeAlias
 
 import apache_beam as beam
 from apache_beam.options.pipeline_options import StandardOptions
 
 from ldp.round import Round
 
-RoundSource = Round | beam.PCollection
+RoundSource: TypeAlias = Round | beam.PCollection
 _STREAM_LANES = 8
 
 

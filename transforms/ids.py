@@ -27,7 +27,7 @@ def split_ids(column: pa.Array) -> list[tuple[pa.Array, Mask | None]]:
             return [(column.cast(pa.int64()), None)]
     text = as_text(column)
     is_integer = _is_plain_integer(text)
-    kinds = []
+    kinds: list[tuple[pa.Array, Mask | None]] = []
     for chosen, key_type in (is_integer, pa.int64()), (pc.invert(is_integer), pa.string()):
         rows = chosen.fill_null(False).to_numpy(zero_copy_only=False)
         if rows.all() and len(rows):
