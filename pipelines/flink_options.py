@@ -54,6 +54,11 @@ def for_flink_stream(flags: Sequence[str]) -> list[str]:
         name, _, value = flag.partition("=")
         if name == "--checkpointing_mode" and (value or following) != "EXACTLY_ONCE":
             raise InputError("a stream needs --checkpointing_mode EXACTLY_ONCE, or a restart repeats events")
+        if name == "--allow_non_restored_state":
+            raise InputError(
+                "with part of its state a stream would lose or repeat events; "
+                "leave out --allow_non_restored_state, and --savepoint_path too if the savepoint does not fit"
+            )
     given = {flag.partition("=")[0] for flag in flags}
     defaults = [f"{name}={value}" for name, value in _STREAM_DEFAULTS.items() if name not in given]
     return [*flags, *defaults, _KEEP_OUTPUT_BEFORE_WATERMARK, _REPLACE_DEAD_WORKERS]

@@ -12,6 +12,7 @@ from deploy.flink.jars import job_server_jar
 from deploy.flink.processes import LOOPBACK, SMALL_JVM, Process, free_ports
 
 WORKER = Path(__file__).with_name("worker.py")
+PARALLELISM = 2
 JOB_MANAGER = "org.apache.flink.runtime.entrypoint.StandaloneSessionClusterEntrypoint"
 TASK_MANAGER = "org.apache.flink.runtime.taskexecutor.TaskManagerRunner"
 # Flink's serializers reach into these; its own start scripts open them too.
@@ -19,9 +20,8 @@ OPENED_PACKAGES = ("lang", "net", "io", "nio", "time", "util", "util.concurrent"
 
 
 class Cluster:
-    def __init__(self, folder: Path, slots: int = 2) -> None:
+    def __init__(self, folder: Path) -> None:
         self._folder = folder
-        self._slots = slots
         self._running = ExitStack()
         rest_port, rpc_port = free_ports(2)
         self.address = f"{LOOPBACK}:{rest_port}"
@@ -39,14 +39,14 @@ class Cluster:
             "heartbeat.timeout": "180s",
             "web.refresh-interval": "500ms",
             "pekko.ask.timeout": "120s",
-            "taskmanager.numberOfTaskSlots": slots,
+            "taskmanager.numberOfTaskSlots": 2 * PARALLELISM,
             # Flink's start scripts would work these out from one total.
-            "taskmanager.cpu.cores": slots,
+            "taskmanager.cpu.cores": PARALLELISM,
             "taskmanager.memory.task.heap.size": "1536m",
             "taskmanager.memory.task.off-heap.size": "512m",
             "taskmanager.memory.framework.heap.size": "128m",
             "taskmanager.memory.framework.off-heap.size": "128m",
-            "taskmanager.memory.managed.size": "1g",
+            "taskmanager.memory.managed.size": "2g",
             "taskmanager.memory.network.min": "128m",
             "taskmanager.memory.network.max": "128m",
             "taskmanager.memory.jvm-metaspace.size": "512m",
@@ -76,8 +76,8 @@ class Cluster:
             "--runner=FlinkRunner",
             f"--flink_master={self.address}",
             f"--flink_job_server_jar={job_server_jar()}",
-            f"--parallelism={self._slots}",
-            f"--sdk_worker_parallelism={self._slots}",
+            f"--parallelism={PARALLELISM}",
+            f"--sdk_worker_parallelism={PARALLELISM}",
             "--environment_type=PROCESS",
             f"--environment_options=process_command={WORKER}",
             "--environment_cache_millis=10000",  # keeps the workers between the stages of a batch

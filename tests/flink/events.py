@@ -26,7 +26,9 @@ class Feed:
         self.url = broker.create_topic(self.name, partitions)
         self.output = folder / "out"
         self._folder, self._first, self._length, self._users = folder, first, length, users
-        self._producer = Producer({"bootstrap.servers": broker.address, "enable.idempotence": True})
+        self._producer = Producer(
+            {"bootstrap.servers": broker.address, "enable.idempotence": True, "log_level": 0}
+        )
         (folder / "domain.txt").write_text("\n".join(ITEMS))
 
     def command(self, windows):

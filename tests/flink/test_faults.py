@@ -112,7 +112,7 @@ def test_the_job_is_stopped_and_resumed_from_a_savepoint_at_another_parallelism(
     savepoint = stream.job.stop_with_savepoint()
     stream.cancel()
     assert not stream.feed.is_released(stream.open)
-    stream.start(f"--savepoint_path={savepoint}", "--parallelism=1")
+    stream.start(f"--savepoint_path={savepoint}", "--parallelism=3")
     stream.advance()
     assert stream.restored_from() == savepoint
 

@@ -111,3 +111,8 @@ def test_a_flink_stream_keeps_the_operators_interval_and_always_finishes_bundles
 def test_a_flink_stream_refuses_checkpoints_that_repeat_events(flags):
     with pytest.raises(InputError, match="EXACTLY_ONCE"):
         for_flink_stream(flags)
+
+
+def test_a_flink_stream_refuses_to_restore_part_of_its_state():
+    with pytest.raises(InputError, match="part of its state"):
+        for_flink_stream(["--savepoint_path=/saved", "--allow_non_restored_state"])
