@@ -70,14 +70,18 @@ def is_detached(options: PipelineOptions) -> bool:
     )
 
 
+def new_pipeline(options: PipelineOptions) -> beam.Pipeline:
+    try:
+        return beam.Pipeline(options=options)
+    except ValueError as error:
+        raise InputError(f"{' '.join(str(error).split())}; mend the Beam flags") from None
+
+
 @contextmanager
 def running(options: PipelineOptions) -> Iterator[Any]:
     """A pipeline to build in the block. It runs to its end when the block is left."""
     with quiet(options), plain_errors(options):
-        try:
-            pipeline = beam.Pipeline(options=options)
-        except ValueError as error:
-            raise InputError(f"{' '.join(str(error).split())}; mend the Beam flags") from None
+        pipeline = new_pipeline(options)
         yield pipeline
         result = pipeline.run(test_runner_api=not is_embedded(options))  # a slow self-check
         if not is_detached(options):

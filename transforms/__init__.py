@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from transforms.streaming.events import StreamHistograms
     from transforms.streaming.reports import StreamReports
     from transforms.streaming.schedule import Schedule
+    from transforms.windows import Windows
 
 __all__ = [
     "Aggregate",
@@ -34,6 +35,7 @@ __all__ = [
     "ShuffleReports",
     "StreamHistograms",
     "StreamReports",
+    "Windows",
 ]
 
 __getattr__ = lazy_exports(
@@ -51,5 +53,6 @@ __getattr__ = lazy_exports(
         "streaming.events": "StreamHistograms",
         "streaming.reports": "StreamReports",
         "streaming.schedule": "Schedule",
+        "windows": "Windows",
     },
 )

@@ -25,9 +25,9 @@ from pipelines.commands.method_flags import method_from
 from pipelines.commands.party_flags import plan_from
 from pipelines.output import format_series, publish_series
 from pipelines.reading.times import parse_time
-from pipelines.runner import beam_options, is_detached, is_embedded, quiet
+from pipelines.runner import beam_options, is_detached, is_embedded, new_pipeline, quiet
 from pipelines.streaming.dead_letters import WriteDeadLettersFn, check_dead_letters
-from pipelines.streaming.job import new_pipeline, run_stream
+from pipelines.streaming.job import run_stream
 from pipelines.streaming.messages import EventFormat, ParseEvents
 from pipelines.streaming.publishing import PublishFn, forget_withheld, has_outcome
 from pipelines.streaming.replay import read_events, replay

@@ -9,20 +9,11 @@ from concurrent.futures import Future, wait
 from typing import Any
 
 import apache_beam as beam
-from apache_beam.options.pipeline_options import PipelineOptions
 
-from ldp.errors import InputError
 from pipelines.runner import is_detached, is_embedded, plain_errors, quiet
 from transforms.streaming.set_aside import METRICS
 
 _POLL_SECONDS = 1.0
-
-
-def new_pipeline(options: PipelineOptions) -> beam.Pipeline:
-    try:
-        return beam.Pipeline(options=options)
-    except ValueError as error:
-        raise InputError(f"{' '.join(str(error).split())}; mend the Beam flags") from None
 
 
 def run_stream(pipeline: beam.Pipeline, is_over: Callable[[], bool] | None) -> Counter[str] | None:
