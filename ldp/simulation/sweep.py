@@ -85,8 +85,9 @@ class Sweep:
         if max(n * min(k, m) for k, m, n, _ in self.points) > _MOST_ENTRIES:
             raise InputError("these users would take over 6 GB of memory; give fewer users or records")
         methods = [self.method(name, 1) for name in self.protocols if name != ALL_SAMPLE]
-        if self.regime and not any(method.regime for method in methods):
-            raise InputError("none of these protocols uses --regime; leave it out")
+        for option, flag in ("regime", "--regime"), ("assume_iid", "--assume-iid"):
+            if getattr(self, option) and not any(getattr(method, option) for method in methods):
+                raise InputError(f"none of these protocols uses {flag}; leave it out")
 
     @property
     def parameter(self) -> str:

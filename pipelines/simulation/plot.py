@@ -26,7 +26,8 @@ def plot_png(panels: Sequence[Panel]) -> bytes:
         _draw(panel, *column)
     for row, label in zip(axes, ("mean TV ± one deviation", "ratio to all-sample"), strict=False):
         row[0].set_ylabel(label)
-    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=5, frameon=False)
+    entries = axes[0, 0].get_legend_handles_labels()
+    figure.legend(*entries, loc="outside lower center", ncols=2 + len(panels), frameon=False)
     picture = io.BytesIO()
     figure.savefig(picture, format="png", dpi=90, metadata={"Software": None})
     return picture.getvalue()
