@@ -40,6 +40,14 @@ class IidModel:
         counts, entries = np.unique(self._users.counts, return_counts=True)
         return Spread(counts / self._users.totals[0], counts * entries / self._users.counts.sum())
 
+    def capped_shares(self, limit: float) -> Floats:
+        """The mean of users' shares, once each is cut down to the limit."""
+        if limit * self.records <= 1 + 1e-9:
+            return limit * (1 - (1 - self.shares) ** self.records)
+        users = self._users
+        excess = np.maximum(users.counts / users.totals[0] - limit, 0)
+        return self.shares - np.bincount(users.items, excess, len(self.shares)) / len(users)
+
     def lopsidedness(self, frame: Frame) -> float:
         """Measured on the farthest third of the users."""
         users, own = self._users, Frame(self.shares, frame.scales)

@@ -102,7 +102,7 @@ def after_scout(scout: Scout, tally: Tally) -> Round:
     findings = check_iid(scout, tally, findings, posterior)
     # Distances were asked from the uniform shares. Credit the centre only with what it surely gains on them.
     move = posterior.mean - 1 / scout.categories
-    gain = max(float(move @ move - 2 * np.sqrt(move**2 @ posterior.variance)), 0.0)
+    gain = max(float(move @ move - 3 * np.sqrt(move**2 @ posterior.variance)), 0.0)
     findings = replace(findings, distances=findings.distances.recentred(gain))
 
     users, shares = findings.task.users * (1 - scout.share), posterior.plausible
