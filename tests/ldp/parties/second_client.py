@@ -205,6 +205,8 @@ class Device:
         )
         if node["frame"]:
             yes = loss(math.hypot(*position(node["frame"], records)), limit)
+        elif node.get("of_one_record"):
+            yes = loss(1 / len(records), limit)
         else:
             yes = sum(share * loss(share, limit) for share in shares)
         return [2 * question + (self.random.random() < yes if self.tilt(node, 1 / 2) else self.below(2))]

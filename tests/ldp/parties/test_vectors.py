@@ -13,7 +13,7 @@ from ldp.reports import parse_reports
 from tests.conftest import CHECKOUT
 from tests.ldp.parties import second_client
 from tests.ldp.parties.plans import CASES, changed
-from tests.ldp.parties.vectors import FIXTURES, chances_of
+from tests.ldp.parties.vectors import FIXTURES, chances_of, uncovered
 
 VECTORS = {
     f"{path.stem.removeprefix('vectors-')}-{position}": vector
@@ -45,7 +45,7 @@ def luck_of(plan, user):
 def test_every_kind_of_round_is_in_the_manual_and_has_vectors(kind):
     manual = (CHECKOUT / "docs" / "round-kinds.md").read_text(encoding="utf-8")
     assert any(f"`{kind}`" in line for line in manual.splitlines() if line.startswith("## "))
-    assert f"v1-{kind}-0" in VECTORS, "run python -m tests.ldp.parties.vectors"
+    assert not uncovered(kind), "document what is new, then run python -m tests.ldp.parties.vectors"
 
 
 @pytest.mark.parametrize("name", VECTORS)

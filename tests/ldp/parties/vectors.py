@@ -1,20 +1,19 @@
-"""Writes the test vectors of round kinds that have none: python -m tests.ldp.parties.vectors.
+"""Adds test vectors for rounds that have something new: python -m tests.ldp.parties.vectors.
 
-A file that exists is what released plans and clients rely on, so it is never rewritten.
+A stored vector is what released plans and clients rely on, so it is never rewritten.
 """
 
 import json
-import math
 from pathlib import Path
 
 import numpy as np
 
 from ldp.reports import frame_reports, pack
+from ldp.typed_json import encode
 from tests.ldp.audit.checks import law_of
 from tests.ldp.parties.plans import CASES, document_of, plan_for
 
 FIXTURES = Path(__file__).parents[2] / "fixtures" / "parties"
-_MOST_REPORTS = 20_000
 
 
 def chances_of(plan, categories):
@@ -36,16 +35,30 @@ def vector_of(round):
     }
 
 
-def write_missing():
-    FIXTURES.mkdir(exist_ok=True)
-    for kind in {round.kind for round in CASES.values()}:
-        path = FIXTURES / f"vectors-v1-{kind}.json"
-        if not path.exists():
-            rounds = [round for round in CASES.values() if round.kind == kind]
-            small = [round for round in rounds if math.prod(round.report_bounds) <= _MOST_REPORTS]
-            vectors = [json.dumps(vector_of(round)) for round in small or rounds[:1]]
-            path.write_text("[\n" + ",\n".join(vectors) + "\n]\n")
+def members_of(value):
+    """Every (kind, member) in a round's JSON, less the findings, which no device reads."""
+    if isinstance(value, list):
+        return set().union(*map(members_of, value))
+    if not isinstance(value, dict) or value.get("kind") in (None, "findings"):
+        return set()
+    return {(value["kind"], name) for name in value} | members_of(list(value.values()))
+
+
+def path_of(kind):
+    return FIXTURES / f"vectors-v1-{kind}.json"
+
+
+def stored(kind):
+    return json.loads(path_of(kind).read_text()) if path_of(kind).exists() else []
+
+
+def uncovered(kind):
+    """The kind's small cases that have a member which no stored vector has."""
+    known = members_of([vector["plan"]["round"] for vector in stored(kind)])
+    return [round for round in CASES.values() if round.kind == kind and members_of(encode(round)) - known]
 
 
 if __name__ == "__main__":
-    write_missing()
+    for kind in {round.kind for round in CASES.values()}:
+        vectors = [*stored(kind), *map(vector_of, uncovered(kind))]
+        path_of(kind).write_text("[\n" + ",\n".join(map(json.dumps, vectors)) + "\n]\n")
