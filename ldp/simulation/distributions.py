@@ -48,14 +48,15 @@ class Distribution:
     def parse(cls, text: str) -> Distribution:
         """uniform, zipf[:EXPONENT], paninski[:GAP], or weights apart by commas or white space."""
         family, _, parameter = text.partition(":")
-        defaults = {"zipf": 0.7, "paninski": 0.5}
+        defaults = {"zipf": "0.7", "paninski": "0.5"}
         if text == "uniform":
             return cls()
+        if family in defaults:
+            words = [parameter or defaults[family]]
+        else:
+            family, words = "given", text.replace(",", " ").split()
         try:
-            if family in defaults:
-                values = (float(parameter or defaults[family]),)
-            else:
-                family, values = "given", tuple(map(float, text.replace(",", " ").split()))
+            values = tuple(map(float, words))
         except ValueError:
             raise InputError(
                 f"--distribution is {text[:40]!r}; give uniform, zipf:EXPONENT, paninski:GAP, "

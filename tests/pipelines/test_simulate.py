@@ -107,7 +107,7 @@ def test_bad_input_is_one_line_and_no_output(ldp, flags, cause):
     [*(("als", one) for one in REGIMES), ("als-one-round", "medium-m"), ("hadamard", None)],
 )
 def test_the_simulated_protocols_run_on_beam(ldp, protocol, regime):
-    """The TV is at most 0.035 ± 0.008, and that of the uniform distribution is 0.31."""
+    """The TV is at most 0.035 ± 0.008, and that of the uniform distribution is 0.34."""
     random = SeededRandom(0)
     shares = zipf(12, 1.0, random)
     users = Users.concatenate(iid_users(shares, 8000, 5, random))

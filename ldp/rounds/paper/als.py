@@ -6,7 +6,7 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -182,16 +182,16 @@ class Als(Round, kind="als"):
         return law
 
     @classmethod
-    def small_cases(cls) -> Sequence[Self]:
+    def small_cases(cls) -> Sequence[Als]:
         def case(
             categories: int, coins: PatternCoins | None, blocks: Blocks | None, witness_share: float = 0.0
-        ) -> Self:
+        ) -> Als:
             # Most cases have no witness, whose ratio would hide budget that the sections waste.
             budget = sum(section.budget for section in (coins, blocks) if section)
             witness = HadamardResponse.best(categories, budget)
             return cls(categories, "medium-m", witness, witness_share, coins, blocks)
 
-        def refining(first: Self, thresholds: list[int]) -> Self:
+        def refining(first: Als, thresholds: list[int]) -> Als:
             assert isinstance(first.coins, PatternCoins)
             coins = ThresholdCoins(*_shared_fields(first.coins), np.array(thresholds))
             return replace(

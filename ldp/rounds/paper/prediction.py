@@ -18,8 +18,8 @@ def predicted_variances(first: Als, users: int, shares: Floats) -> Floats:
     """Of each category's raw estimate, for users whose records are independent draws from `shares`."""
     answering = max(users, 1) * (1 - first.witness_share)
     coins, blocks = first.coins, first.blocks
-    masses = np.bincount(blocks.block_of, shares) if blocks else shares
-    variances = np.zeros(1)
+    masses = np.bincount(blocks.block_of, shares).astype(np.float64) if blocks else shares
+    variances: Floats = np.zeros(1)
     if isinstance(coins, PatternCoins):
         heads = coins.to_rows(masses)
         # A count is less spread toward 0 and 1, until a single head is all that there is to see.

@@ -93,7 +93,7 @@ def test_standard_errors_are_honest_and_were_predicted(protocol, categories, rec
 
 @pytest.mark.parametrize("regime", ["large-m", "small-m"])
 def test_users_with_more_records_than_stated_still_fit_the_model(regime):
-    """The expected TV is 0.02 at most, and varies by a sixth. Counting all records would give 0.1."""
+    """The expected TV is 0.02 at most, and varies by a sixth. Counting all records gives 0.05."""
     random = SeededRandom(3)
     shares = zipf(20, 1.0, random)
     population = [batch for held in (6, 9, 50) for batch in iid_users(shares, 15_000, held, random)]

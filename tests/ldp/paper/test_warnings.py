@@ -7,6 +7,7 @@ from ldp.protocol import Method
 from ldp.randomness import SeededRandom
 from ldp.rounds.paper import fit
 from ldp.simulation import iid_users, run_protocol, zipf
+from ldp.users import Users
 
 CATEGORIES, RECORDS, USERS = 24, 8, 60_000
 PROTOCOLS = ["als", "als-one-round"]
@@ -22,9 +23,16 @@ def too_few_records(random):
     return iid_users(SHARES, USERS, 2, random), SHARES
 
 
+def no_repeats(random):
+    """Counts that are more even than independent records make them."""
+    keys = -np.log1p(-random.uniform((USERS, CATEGORIES))) / SHARES
+    held = keys <= np.sort(keys, axis=1)[:, [RECORDS - 1]]
+    return [Users.from_histograms(held.astype(int))], held.mean(axis=0) / RECORDS
+
+
 @pytest.mark.parametrize("protocol", PROTOCOLS)
 @pytest.mark.parametrize("regime", ["large-m", "small-m", "medium-m"])
-@pytest.mark.parametrize("unlike", [two_clusters, too_few_records])
+@pytest.mark.parametrize("unlike", [two_clusters, too_few_records, no_repeats])
 def test_unlike_users_get_a_warning_and_intervals_that_hold(protocol, regime, unlike):
     """At 99.9% for each of 24 items, two misses have a chance of 3e-4."""
     random = SeededRandom(1)
