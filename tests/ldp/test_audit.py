@@ -3,6 +3,8 @@
 Each comparison of a sampler with its law would fail by luck once in ten million seeds.
 """
 
+import itertools
+
 import numpy as np
 import pytest
 
@@ -11,6 +13,7 @@ from ldp.protocol import Method, Setting, split_users
 from ldp.protocols import find_protocol, protocol_names
 from ldp.randomness import SeededRandom
 from ldp.rounds import registered_rounds
+from ldp.rounds.paper.design import REGIMES
 from ldp.users import Users
 from tests.ldp.audit import faulty
 from tests.ldp.audit.checks import check_ratio, check_reports, check_sampler, exact_epsilon, small_cases
@@ -79,6 +82,8 @@ def methods(name, records, categories):
     }
     needed = {option: values[option] for option in protocol.required}
     yield Method(name, **needed)
+    if "regime" in protocol.options:
+        yield from (Method(name, **needed, regime=regime) for regime in REGIMES)
     for options in {"assume_iid", "records_per_user"}, {"weight", "max_records"}, {"prior"}:
         if options <= protocol.options and not options & protocol.required:
             yield Method(name, **needed, **{option: values[option] for option in options})
@@ -93,10 +98,11 @@ def test_every_round_that_a_protocol_reaches_is_audited_and_spends_the_budget(
     name, categories, records, epsilon
 ):
     random = SeededRandom(categories, records)
-    owners = np.repeat(np.arange(6000), 1 + random.integers(2 * records, 6000))
+    owners = np.repeat(np.arange(2000), 1 + random.integers(2 * records, 2000))
     everyone = Users.from_records(owners, random.integers(categories, len(owners)))
-    for method in methods(name, records, categories):
-        step, waiting, rounds = method.start(Setting(categories, len(everyone), epsilon)), everyone, 0
+    # A protocol plans more rounds for a large crowd, and must keep its budget if fewer users turn up.
+    for method, announced in itertools.product(methods(name, records, categories), (len(everyone), 10**6)):
+        step, waiting, rounds = method.start(Setting(categories, announced, epsilon)), everyone, 0
         while not isinstance(step, Estimate):
             rounds += 1
             assert type(step) is registered_rounds().get(step.kind)
