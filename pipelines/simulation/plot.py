@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullLocator
+from matplotlib.ticker import LogLocator
 
 from ldp.simulation.sweep import ALL_SAMPLE
 from pipelines.simulation.table import Panel
@@ -49,12 +49,10 @@ def _draw(panel: Panel, errors: Axes, ratios: Axes | None = None) -> None:
     errors.set_title(panel.title.replace("epsilon", "ε"), fontsize=10)
     for plot in filter(None, (errors, ratios)):
         plot.set(xscale="linear" if sweep.parameter == "local_epsilon" else "log", yscale="log")
-        plot.set_xticks(values, [f"{value:g}" for value in values])
-        plot.xaxis.set_minor_locator(NullLocator())
+        plot.set_xticks(values, [f"{value:,.10g}" for value in values])
+        plot.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        plot.yaxis.set_major_formatter("{x:g}")
+        plot.minorticks_off()
         plot.grid(alpha=0.3)
         plot.spines[["top", "right"]].set_visible(False)
-    if ratios is not None:
-        ratios.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-        ratios.yaxis.set_major_formatter("{x:g}")
-        ratios.yaxis.set_minor_locator(NullLocator())
     (ratios or errors).set_xlabel(sweep.parameter.replace("_", " ").replace("epsilon", "ε"))
