@@ -20,7 +20,6 @@ from pipelines.staging import Staging, staging_for
 from transforms.figures import LogFigures
 from transforms.group import BATCH_ROWS, EncodeRecords, GatherUsers
 from transforms.protocol import CountUsers, RunProtocol
-from transforms.shuffle import buckets_for
 from transforms.window_records import WindowRecords
 from transforms.windows import Windows, release_window
 
@@ -100,7 +99,7 @@ class BatchJob:
             self.budget,
             confidence=self.confidence,
             min_users=self.min_users,
-            buckets=buckets_for(shards),
+            shards=shards,
             seed=self.seed,
         )
         notices = (

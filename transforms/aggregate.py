@@ -9,7 +9,7 @@ import apache_beam as beam
 
 from ldp.reports import unpack
 from ldp.round import Round, Tally
-from transforms.attach import RoundSource, WithRound
+from transforms.attach import DEFAULT_LANES, RoundSource, WithRound
 
 
 class TallyFn(beam.CombineFn):
@@ -34,14 +34,15 @@ class TallyFn(beam.CombineFn):
 class Aggregate(beam.PTransform):
     """The output of `Shuffle` to a `Tally` for `round.decode`. A window without reports gives none."""
 
-    def __init__(self, round: RoundSource) -> None:
+    def __init__(self, round: RoundSource, *, buckets: int = DEFAULT_LANES) -> None:
         super().__init__()
+        self._buckets = buckets
         self._round = round
 
     def expand(self, shuffled: beam.PCollection) -> beam.PCollection:
         return (
             shuffled
-            | WithRound(self._round, _lane)
+            | WithRound(self._round, _lane, self._buckets)
             | "Count" >> beam.Map(_count)
             | "Add" >> beam.CombineGlobally(TallyFn()).without_defaults()
         )

@@ -11,43 +11,46 @@ from apache_beam.options.pipeline_options import StandardOptions
 from ldp.round import Round
 
 RoundSource: TypeAlias = Round | beam.PCollection
-_STREAM_LANES = 8
+DEFAULT_LANES = 16
 
 
 class Attach(beam.PTransform):
     """Each element becomes (element, the list of `values` in its window).
 
     A batch uses a side input. A stream joins by key instead, since the embedded streaming runner cannot
-    feed a side input from a combine; `lane` then spreads the elements over keys.
+    feed a side input from a combine; `lane` then spreads the elements over `lanes` keys.
     """
 
-    def __init__(self, values: beam.PCollection, lane: Callable[[Any], int] | None = None) -> None:
+    def __init__(
+        self, values: beam.PCollection, lane: Callable[[Any], int] | None = None, lanes: int = 1
+    ) -> None:
         super().__init__()
         self._values = values
         self._lane = lane
+        self._lanes = lanes
 
     def expand(self, elements: beam.PCollection) -> beam.PCollection:
         if not elements.pipeline.options.view_as(StandardOptions).streaming:
             return elements | "Pair" >> beam.Map(_pair, beam.pvalue.AsList(self._values))
-        lanes = 1 if self._lane is None else _STREAM_LANES
         keyed = tuple[int, tuple[bool, Any]]
-        own = elements | "Key" >> beam.Map(_key, self._lane, lanes).with_output_types(keyed)
-        copies = self._values | "Copy" >> beam.FlatMap(_copy, lanes).with_output_types(keyed)
+        own = elements | "Key" >> beam.Map(_key, self._lane, self._lanes).with_output_types(keyed)
+        copies = self._values | "Copy" >> beam.FlatMap(_copy, self._lanes).with_output_types(keyed)
         return (own, copies) | "Merge" >> beam.Flatten() | beam.GroupByKey() | "Pair" >> beam.FlatMap(_join)
 
 
 class WithRound(beam.PTransform):
     """Each element becomes (element, round). Elements of a window that has no round are dropped."""
 
-    def __init__(self, round: RoundSource, lane: Callable[[Any], int]) -> None:
+    def __init__(self, round: RoundSource, lane: Callable[[Any], int], lanes: int = DEFAULT_LANES) -> None:
         super().__init__()
         self._round = round
         self._lane = lane
+        self._lanes = lanes
 
     def expand(self, elements: beam.PCollection) -> beam.PCollection:
         if isinstance(self._round, Round):
             return elements | beam.Map(_pair, self._round)
-        return elements | Attach(self._round, self._lane) | beam.FlatMap(_the_only_round)
+        return elements | Attach(self._round, self._lane, self._lanes) | beam.FlatMap(_the_only_round)
 
 
 def _pair(element: Any, attached: Any) -> tuple[Any, Any]:

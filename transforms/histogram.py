@@ -9,7 +9,6 @@ from ldp.domain import Domain
 from ldp.protocol import Method
 from transforms.group import DEFAULT_SHARDS, GroupByUser
 from transforms.protocol import RunProtocol
-from transforms.shuffle import buckets_for
 
 
 class EstimateHistogram(beam.PTransform):
@@ -40,7 +39,7 @@ class EstimateHistogram(beam.PTransform):
             budget,
             confidence=confidence,
             min_users=min_users,
-            buckets=buckets_for(shards),
+            shards=shards,
             seed=seed,
         )
 

@@ -61,13 +61,14 @@ class Privatize(beam.PTransform):
 class PrivatizeShare(beam.PTransform):
     """Privatizes the round's share of the users. Gives their reports, and the users left for later."""
 
-    def __init__(self, round: RoundSource, stage: int, seed: int | None) -> None:
+    def __init__(self, round: RoundSource, stage: int, lanes: int, seed: int | None) -> None:
         super().__init__()
+        self._lanes = lanes
         self._round = round
         self._report = PrivatizeFn(seed, stage, ask_everyone=False)
 
     def expand(self, users: beam.PCollection) -> tuple[beam.PCollection, beam.PCollection]:
-        paired = users | WithRound(self._round, attrgetter("number"))
+        paired = users | WithRound(self._round, attrgetter("number"), self._lanes)
         report = beam.ParDo(self._report.within(users.pipeline))
         outputs = paired | "Report" >> report.with_outputs(_WAITING, main="reports")
         return outputs.reports, outputs[_WAITING]

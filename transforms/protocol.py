@@ -17,8 +17,9 @@ from ldp.release import Release, check_confidence
 from ldp.round import Round, Tally
 from transforms.aggregate import Aggregate
 from transforms.attach import Attach
+from transforms.group import DEFAULT_SHARDS
 from transforms.privatize import PrivatizeShare
-from transforms.shuffle import Shuffle
+from transforms.shuffle import Shuffle, buckets_for
 from transforms.windows import release_window
 
 
@@ -40,7 +41,8 @@ class RunProtocol(beam.PTransform):
     """Batches of users to one `Release` for each window with at least `min_users` of them.
 
     Each user must stand once in a window's batches. Which round a user answers is secret, so the guarantee
-    is accounted over all of them. A `seed` is for tests, and marks the release as not private.
+    is accounted over all of them. `shards` is that of the grouping. A `seed` is for tests, and marks the
+    release as not private.
     """
 
     def __init__(
@@ -51,7 +53,7 @@ class RunProtocol(beam.PTransform):
         *,
         confidence: float = 0.95,
         min_users: int = 1,
-        buckets: int = 16,
+        shards: int = DEFAULT_SHARDS,
         seed: int | None = None,
     ) -> None:
         super().__init__()
@@ -61,7 +63,7 @@ class RunProtocol(beam.PTransform):
         if seed is not None and seed < 0:
             raise InputError(f"--seed is {seed}; give 0 or more")
         self._job = _Job(domain, method, budget, confidence, min_users, private=seed is None)
-        self._buckets = buckets
+        self._shards = shards
         self._seed = seed
 
     def display_data(self) -> dict[str, Any]:
@@ -70,13 +72,16 @@ class RunProtocol(beam.PTransform):
     def expand(self, users: beam.PCollection) -> beam.PCollection:
         _require_one_pane(users.windowing)
         progress = users | CountUsers() | "Start" >> beam.FlatMap(_start, self._job)
+        buckets = buckets_for(self._shards)
         for stage in range(1, self._job.method.most_rounds + 1):
             round = progress | f"Round{stage}" >> beam.FlatMap(_open_round)
-            reports, users = users | f"Privatize{stage}" >> PrivatizeShare(round, stage, self._seed)
+            reports, users = users | f"Privatize{stage}" >> PrivatizeShare(
+                round, stage, self._shards, self._seed
+            )
             tally = (
                 reports
-                | f"Shuffle{stage}" >> Shuffle(self._buckets, seed=self._seed)
-                | f"Aggregate{stage}" >> Aggregate(round)
+                | f"Shuffle{stage}" >> Shuffle(buckets, seed=self._seed)
+                | f"Aggregate{stage}" >> Aggregate(round, buckets=buckets)
             )
             progress = progress | f"Await{stage}" >> Attach(tally) | f"Decode{stage}" >> beam.Map(_decode)
         return progress | "Release" >> beam.Map(_release, self._job)

@@ -10,6 +10,7 @@ from typing import Any
 
 import apache_beam as beam
 
+from pipelines.flink_cancel import cancel_on_flink
 from pipelines.runner import is_detached, is_embedded, plain_errors, quiet
 from transforms.streaming.set_aside import METRICS
 
@@ -26,12 +27,14 @@ def run_stream(pipeline: beam.Pipeline, is_over: Callable[[], bool] | None) -> C
             return None
         if is_over is None:
             result.wait_until_finish()
-        else:
-            _follow(result, is_over)
+        elif _follow(result, is_over):
+            result.cancel()
+            cancel_on_flink(options, result)
     return _counters(result) if is_embedded(options) else None
 
 
-def _follow(result: Any, is_over: Callable[[], bool]) -> None:
+def _follow(result: Any, is_over: Callable[[], bool]) -> bool:
+    """Wait for the job's end. True if the stream is over first, and the job still runs."""
     ended: Future[None] = Future()
 
     def await_end() -> None:
@@ -45,9 +48,9 @@ def _follow(result: Any, is_over: Callable[[], bool]) -> None:
     threading.Thread(target=await_end, daemon=True).start()
     while not wait([ended], _POLL_SECONDS).done:
         if is_over():
-            result.cancel()
-            return
+            return True
     ended.result()
+    return False
 
 
 def _counters(result: Any) -> Counter[str]:

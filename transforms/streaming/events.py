@@ -119,7 +119,9 @@ class StreamHistograms(beam.PTransform):
             raise InputError("one unknown item would stop a stream for good; use --unknown other")
         self._route = RouteEventsFn(domain, shards)
         self._close = CloseWindows(schedule, UserHistograms(domain), shards)
-        self._run = RunProtocol(domain, method, budget, confidence=confidence, min_users=min_users, seed=seed)
+        self._run = RunProtocol(
+            domain, method, budget, confidence=confidence, min_users=min_users, shards=shards, seed=seed
+        )
         self._join = JoinOutcomes(schedule, shards, min_users)
 
     def expand(self, events: beam.PCollection) -> Any:
