@@ -6,31 +6,36 @@ import argparse
 import sys
 from dataclasses import replace
 from datetime import datetime
+from functools import partial
 from zoneinfo import ZoneInfo
 
-import apache_beam as beam
-from apache_beam.options.pipeline_options import PipelineOptions
+from apache_beam.io.filesystems import FileSystems
+from apache_beam.options.pipeline_options import GoogleCloudOptions, PipelineOptions
 
 from ldp.errors import InputError
 from ldp.release import Release
 from pipelines.batch import BatchJob, WindowChoice
+from pipelines.bigquery import Table, TableCopy, TableLog, is_table
 from pipelines.commands.budget_flags import budget_from
 from pipelines.commands.log_flags import domain_from, log_from
 from pipelines.commands.method_flags import method_from
+from pipelines.dataflow import check_dataflow
 from pipelines.delivery import Delivery
+from pipelines.detached import folder_of, launch
 from pipelines.ledger import Ledger
 from pipelines.output import (
     check_series_destination,
     format_release,
     format_series,
-    publish,
+    has_release,
     publish_series,
     read_release,
     released_windows,
     window_folder,
 )
 from pipelines.output.releases import holds
-from pipelines.runner import beam_options, is_detached, running
+from pipelines.reading import Log
+from pipelines.runner import beam_options, is_detached
 from pipelines.source import ReadLog
 from pipelines.workspace import workspace
 from transforms.windows import Windows, milliseconds, moment
@@ -41,44 +46,93 @@ _STREAM_SCHEDULE = "stream.json"
 def run_estimate(arguments: argparse.Namespace) -> None:
     runner = [] if arguments.runner is None else [f"--runner={arguments.runner}"]
     options = beam_options([*runner, *arguments.beam_flags])
+    _refuse_conflicts(arguments, options)
+    FileSystems.set_options(options)  # the credentials among them apply before the job, too
     budget, domain, choice = budget_from(arguments), domain_from(arguments), _choose_windows(arguments)
     before = None if choice is None or choice.only is None else moment(choice.only)
     method = method_from(arguments, domain, before)
-    if arguments.ledger is not None and arguments.seed is not None:
-        raise InputError("a seeded run is not private, so no ledger can pay for it; leave out --seed")
     delivery = Delivery(None if arguments.ledger is None else Ledger(arguments.ledger), arguments.overwrite)
+    copy = _table_copy(arguments, options)
 
-    with workspace() as folder:
-        if choice is None:
-            finished = delivery.prepare(arguments.output)
-        else:
-            choice, finished = _prepare_windows(choice, arguments.output, delivery)
-        if finished is not None:
-            _notify("this release was made before, so it is not drawn again and nothing more is spent")
-            _show(arguments, [finished])
-            return
-        job = BatchJob(
-            ReadLog(log_from(arguments, timed=choice is not None)),
-            domain,
-            method,
-            budget,
-            arguments.confidence,
-            arguments.min_users,
-            choice,
-            arguments.shards,
-            arguments.seed,
+    if choice is not None:
+        choice, finished = _prepare_windows(choice, arguments.output, delivery)
+    elif copy is not None and delivery.ledger is None and has_release(arguments.output):
+        finished = read_release(arguments.output)  # a failed load is retried without a new draw
+    else:
+        finished = delivery.prepare(arguments.output)
+    if copy is not None:
+        copy.check()
+    job = None
+    if finished is None:
+        source = ReadLog(_log(arguments, choice, options))
+        settings = arguments.confidence, arguments.min_users, choice, arguments.shards, arguments.seed
+        job = BatchJob(source, domain, method, budget, *settings)
+    else:
+        _notify("this release was made before, so it is not drawn again and nothing more is spent")
+
+    if is_detached(options):
+        conclude = partial(_conclude, arguments.output, arguments.delta, choice is not None, copy)
+        launch(job, options, arguments.output, conclude, _if_empty(arguments))
+        return
+    if job is not None:
+        _show(arguments, _run(job, options, arguments, delivery))
+    elif finished is not None:
+        _show(arguments, [finished])
+    if copy is not None:
+        copy.update()
+
+
+def _refuse_conflicts(arguments: argparse.Namespace, options: PipelineOptions) -> None:
+    paid, detached = arguments.ledger is not None, is_detached(options)
+    check_dataflow(options, arguments.log, arguments.output if detached else None)
+    if paid and arguments.seed is not None:
+        raise InputError("a seeded run is not private, so no ledger can pay for it; leave out --seed")
+    if detached and (paid or arguments.overwrite):
+        raise InputError(
+            "a template cannot use --ledger or --overwrite; launch with --runner DataflowRunner instead"
         )
-        if is_detached(options):
-            _launch(job, options, arguments.output, delivery)
-            return
+    if arguments.output_table is not None:
+        if arguments.seed is not None:
+            raise InputError("a seeded run is not private, so no table takes it; leave out --seed")
+        if arguments.overwrite and not paid:
+            raise InputError("--overwrite would put a second draw of the noise in the table; leave it out")
+
+
+def _log(arguments: argparse.Namespace, choice: WindowChoice | None, options: PipelineOptions) -> Log:
+    log = log_from(arguments, timed=choice is not None)
+    if not is_table(log.path):
+        return log
+    only = None if choice is None or choice.only is None else choice.windows.around(choice.only)
+    return TableLog(**vars(log), payer=options.view_as(GoogleCloudOptions).project, only=only)
+
+
+def _table_copy(arguments: argparse.Namespace, options: PipelineOptions) -> TableCopy | None:
+    if arguments.output_table is None:
+        return None
+    table = Table.parse(arguments.output_table, options.view_as(GoogleCloudOptions).project)
+    return TableCopy(table, arguments.output)
+
+
+def _run(
+    job: BatchJob, options: PipelineOptions, arguments: argparse.Namespace, delivery: Delivery
+) -> list[Release]:
+    with workspace() as folder:
         outcome = job.run(options, folder)
-    if not outcome.releases and choice is None:
-        raise InputError(f"the log has fewer than {arguments.min_users:,} users; lower --min-users")
-    if not outcome.releases and not outcome.withheld and arguments.date is not None:
-        raise InputError(f"the log has no record in the window of {arguments.date}; check --date and the log")
+    complaint = _if_empty(arguments)
+    if complaint and not outcome.releases and not (job.choice and outcome.withheld):
+        raise InputError(complaint)
     for notice in *outcome.notices, *outcome.withheld:
         _notify(notice)
-    _show(arguments, delivery.deliver({_folder_of(own, arguments.output): own for own in outcome.releases}))
+    return delivery.deliver({folder_of(own, arguments.output): own for own in outcome.releases})
+
+
+def _if_empty(arguments: argparse.Namespace) -> str | None:
+    """What is wrong if nothing is released and no window is withheld. A rerun of all windows may be so."""
+    if arguments.window is None:
+        return f"the log has fewer than {arguments.min_users:,} users; lower --min-users"
+    if arguments.date is not None:
+        return f"the log has no record in the window of {arguments.date}; check --date and the log"
+    return None
 
 
 def _choose_windows(arguments: argparse.Namespace) -> WindowChoice | None:
@@ -121,32 +175,11 @@ def _prepare_windows(
     return choice, read_release(folder) if choice.only in choice.done else delivery.prepare(folder)
 
 
-def _launch(job: BatchJob, options: PipelineOptions, output: str, delivery: Delivery) -> None:
-    """A template's launcher is gone before the job runs, so a worker publishes, and the first one wins."""
-    if delivery.ledger is not None or delivery.overwrite:
-        raise InputError(
-            "a template cannot use --ledger or --overwrite; launch with --runner DataflowRunner instead"
-        )
-    with running(options) as pipeline:
-        releases = job.build(pipeline).releases
-        published = releases | "Settle" >> beam.Reshuffle() | "Publish" >> beam.Map(_publish, output)
-        if job.choice is not None:
-            once = published | beam.WindowInto(beam.window.GlobalWindows()) | beam.combiners.Count.Globally()
-            once | "PublishSeries" >> beam.Map(_publish_series, output, job.budget.delta)
-
-
-def _publish(release: Release, output: str) -> str:
-    folder = _folder_of(release, output)
-    publish(release, folder)
-    return folder
-
-
-def _publish_series(releases: int, output: str, delta: float) -> None:
-    publish_series(output, delta)
-
-
-def _folder_of(release: Release, output: str) -> str:
-    return output if release.window is None else window_folder(output, release.window)
+def _conclude(output: str, delta: float, windowed: bool, copy: TableCopy | None) -> None:
+    if windowed:
+        publish_series(output, delta)
+    if copy is not None:
+        copy.update()
 
 
 def _show(arguments: argparse.Namespace, releases: list[Release]) -> None:

@@ -21,6 +21,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
     output = parser.add_argument_group("output")
     output.add_argument("--output", required=True, metavar="FOLDER", help="where the release goes")
+    output.add_argument(
+        "--output-table",
+        metavar="TABLE",
+        help="keep bq://PROJECT.DATASET.TABLE as a copy of what is published there; LOG may be a table too",
+    )
     output.add_argument("--overwrite", action="store_true", help="replace a release that is there")
     output.add_argument("--ledger", metavar="PATH", help="pay from this ledger; see 'ldp ledger'")
     output.add_argument(
