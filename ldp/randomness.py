@@ -11,10 +11,20 @@ import numpy as np
 from ldp.arrays import Floats, Integers, Mask, Words
 
 Shape = int | tuple[int, ...]
+_LEAST_BYTES_WORTH_A_CIPHER = 2**16
+
+
+def _secret_bytes(count: int) -> bytes:
+    if count < _LEAST_BYTES_WORTH_A_CIPHER:
+        return os.urandom(count)
+    from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes  # a device never gets here
+
+    # Several times the system's speed. The key is used once, so the counter may start at zero.
+    return Cipher(algorithms.AES256(os.urandom(32)), modes.CTR(bytes(16))).encryptor().update(bytes(count))
 
 
 class Random:
-    """Exact draws from the operating system's generator.
+    """Exact draws from the operating system's generator, or from a cipher that it keys for one draw.
 
     It keeps no state, so a copy made by pickling or forking cannot repeat another's numbers.
     """
@@ -22,7 +32,7 @@ class Random:
     def words(self, shape: Shape) -> Words:
         """Uniform 64-bit words."""
         count = shape if isinstance(shape, int) else math.prod(shape)
-        return np.frombuffer(os.urandom(8 * count), dtype=np.uint64).reshape(shape)
+        return np.frombuffer(_secret_bytes(8 * count), dtype=np.uint64).reshape(shape)
 
     def integers(self, bound: int | Integers, shape: Shape) -> Integers:
         """Integers in [0, bound), with no modulo bias. An array of bounds is broadcast to `shape`."""

@@ -98,6 +98,8 @@ class Users:
 
     def draw_record(self, random: Random) -> Integers:
         """The category of one uniformly drawn record of each user."""
+        if len(self.items) == len(self):
+            return self.items.copy()
         chosen = np.cumsum(self.totals) - self.totals + random.integers(self.totals, len(self))
         return self.items[np.searchsorted(np.cumsum(self.counts), chosen, side="right")]
 

@@ -21,6 +21,15 @@ class Scripted(Random):
         return np.array([self.left.pop(0) for _ in range(shape)], dtype=np.uint64)
 
 
+@pytest.mark.parametrize("count", [100, 100_000])
+def test_secret_words_never_repeat_and_use_every_bit(count):
+    """Unseeded by its nature. It fails by luck with chance below 1e-8."""
+    words = np.concatenate([Random().words(count), Random().words(count)])
+    ones = np.unpackbits(words.view(np.uint8)).reshape(-1, 64).mean(axis=0)
+    assert len(np.unique(words)) == len(words)
+    assert np.abs(ones - 0.5).max() < 3.5 / math.sqrt(len(words))
+
+
 def test_integers_have_no_modulo_bias():
     bound, draws = 3 * 2**61, 40_000
 
