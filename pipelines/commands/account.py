@@ -15,11 +15,11 @@ from pipelines.commands.budget_flags import add_budget_flags, budget_from
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--users", type=_whole_number, required=True, metavar="N", help="users in a release")
+    parser.add_argument("--users", type=whole_number, required=True, metavar="N", help="users in a release")
     add_budget_flags(parser)
     parser.add_argument(
         "--releases",
-        type=_whole_number,
+        type=whole_number,
         default=1,
         metavar="R",
         help="add up this many releases about the same people; --local-epsilon is then each one's, and "
@@ -67,7 +67,7 @@ def _figures(each: Guarantee, total: Composition | None) -> dict[str, object]:
     }
 
 
-def _whole_number(text: str) -> int:
+def whole_number(text: str) -> int:
     """Takes 1e6 as well as 1000000."""
     try:
         number = Decimal(text)

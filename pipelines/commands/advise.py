@@ -13,20 +13,20 @@ from ldp.advice import DEFAULT_SKEW, Advice, Scenario
 from ldp.errors import InputError
 from ldp.protocol import Method
 from ldp.protocols import DEFAULT_PROTOCOL, protocol_names
-from pipelines.commands.account import _whole_number
+from pipelines.commands.account import whole_number
 from pipelines.commands.budget_flags import add_budget_flags, budget_from
 
 _CAVEAT = (
-    "These figures are for users who are alike, with shares that fall as rank^-{skew:g}. The more users differ,\n"
-    "the closer auto comes to one-record. Rows with --records-per-user hold only for users who are alike."
+    "These figures are for users who are alike, with shares that fall as rank^-{skew:g}. The more users\n"
+    "differ, the closer auto comes to one-record. Rows with --records-per-user need users who are alike."
 )
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--users", type=_whole_number, metavar="N", help="the number of users")
+    parser.add_argument("--users", type=whole_number, metavar="N", help="the number of users")
     parser.add_argument("--categories", type=int, required=True, metavar="K", help="the items in the domain")
     parser.add_argument(
-        "--records-per-user", type=_whole_number, default=1, metavar="M", help="a typical user's (default: 1)"
+        "--records-per-user", type=whole_number, default=1, metavar="M", help="a typical user's (default: 1)"
     )
     parser.add_argument(
         "--skew",
