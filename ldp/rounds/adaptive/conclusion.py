@@ -19,6 +19,7 @@ from ldp.rounds.adaptive.prior import drift_allowance, stored_survey, without_st
 from ldp.rounds.adaptive.projection import Projection
 from ldp.rounds.adaptive.stages import Main
 
+_CAUTION = 1.5
 _DISAGREEMENT = (
     "the unbiased reports disagree with the clipped ones, so the estimate leans on the former and its"
     " intervals are wider"
@@ -47,12 +48,17 @@ def conclude(main: Main, tally: Tally) -> Estimate:
     if (evident := _evident_bias(clipped, unbiased)).any():
         clipped = replace(clipped, bias=np.hypot(clipped.bias, evident))
         findings = replace(findings, warnings=(*findings.warnings, _DISAGREEMENT))
-    details = {"clipped_weight": round(outlook.loss(mechanism), 4)}
+    details = {
+        "clipped_weight": round(outlook.loss(mechanism), 4),
+        "clipped_weight_at_most": round(findings.answers(mechanism.kind).most_loss(mechanism.limit), 4),
+    }
     estimate = _estimate(main, findings, clipped + unbiased, details)
-    if main.prior_error is None:
-        return estimate
-    allowance = drift_allowance(main, findings, mechanism, own) * clipped.weight_beside(unbiased)
-    return replace(estimate, bias=np.hypot(estimate.bias, allowance))
+    # The reports were weighted by the likely bias. An interval must allow for more.
+    allowance = _CAUTION * estimate.bias
+    if main.prior_error is not None:
+        drift = drift_allowance(main, findings, mechanism, own) * clipped.weight_beside(unbiased)
+        allowance = np.hypot(allowance, drift)
+    return replace(estimate, bias=allowance)
 
 
 def _rough(mechanism: Clipper, tally: Tally, findings: Findings) -> Reading:

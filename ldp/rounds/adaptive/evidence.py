@@ -8,7 +8,9 @@ import numpy as np
 
 from ldp.estimate import project_onto_simplex
 from ldp.round import Tally
+from ldp.rounds.adaptive.blend import Part
 from ldp.rounds.adaptive.findings import Findings
+from ldp.rounds.adaptive.hashed_set import HashedSet
 from ldp.rounds.adaptive.iid import IidModel, contradicts
 from ldp.rounds.adaptive.outlook import Clipper
 from ldp.rounds.adaptive.stages import Stage
@@ -34,6 +36,21 @@ def absorb(stage: Stage, tally: Tally) -> tuple[Findings, tuple[Clipper, Tally] 
     return findings, clipping
 
 
+def _refutes(part: Part, tally: Tally, models: list[IidModel]) -> bool:
+    if isinstance(part, Survey):
+        return contradicts(part, part.read(tally), models)
+    if not isinstance(part, HashedSet) or part.slots != models[0].records:
+        return False
+    # Users who repeat themselves hold too few distinct items for the shares to add up to 1.
+    raw = part.read(tally)
+    noise = part.slots * np.sqrt(part.variance(np.maximum(raw, 0), tally.reports))
+    absence = 1 - part.slots * raw
+    if np.any(absence < 4 * noise):
+        return False
+    errors = noise / part.slots * absence ** (1 / part.slots - 1)
+    return bool(np.sum(1 - absence ** (1 / part.slots)) < 0.98 - 4 * np.linalg.norm(errors))
+
+
 def check_iid(stage: Stage, tally: Tally, findings: Findings, posterior: Posterior) -> Findings:
     """Drops the assumption of independent records, with a warning, if this round's answers refute it."""
     records = findings.task.iid_records
@@ -45,8 +62,7 @@ def check_iid(stage: Stage, tally: Tally, findings: Findings, posterior: Posteri
     jitter = np.sqrt(doubt) * np.resize([1, -1], len(shares))
     guesses = shares, shares - 3 * lean, shares + 3 * lean + 1.5 * jitter
     models = [IidModel(project_onto_simplex(guess), records) for guess in guesses]
-    surveys = [(part, own) for part, own in stage.split(tally) if isinstance(part, Survey)]
-    if not any(contradicts(survey, survey.read(own), models) for survey, own in surveys):
+    if not any(_refutes(part, own, models) for part, own in stage.split(tally)):
         return findings
     warning = (
         f"the reports contradict the assumption that every user has {records} independent records from one"

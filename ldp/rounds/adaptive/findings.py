@@ -87,6 +87,9 @@ class Findings:
     item_shares: Answers = field(default_factory=Answers)
     warnings: tuple[str, ...] = ()
 
+    def answers(self, mechanism: str) -> Answers:
+        return self.distances if mechanism == "projection" else self.item_shares
+
     def with_records(self, support: Integers, records: int) -> Findings:
         total = support if self.support is None else self.support + support
         return replace(self, support=total, records=self.records + records)

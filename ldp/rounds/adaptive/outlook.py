@@ -65,7 +65,7 @@ class Outlook:
             return Reading(self.shares, variance / slope**2, np.zeros_like(variance))
         # A category near the limit may hold any amount beyond it.
         fullness = np.minimum(self.shares * mechanism.slots, 1)
-        beyond = fullness**4 * np.maximum(self.shares, loss) / 2
+        beyond = fullness**2 * (self.shares + fullness**2 * loss) / 2
         return Reading(self.shares, variance, loss * self._lost_parts() + beyond)
 
     def read(self, mechanism: Clipper, tally: Tally) -> Reading:

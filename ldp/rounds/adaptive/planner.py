@@ -86,7 +86,7 @@ def _count_check(task: Task, records: int) -> Survey:
 
 def _known_set(task: Task, records: int) -> Main:
     mechanism = HashedSet.best(task.categories, task.budget, min(records, MOST_SLOTS), task.users)
-    check = Survey(task.categories, task.budget, (mechanism.limit, 0.5))
+    check = Survey(task.categories, task.budget, (mechanism.limit, math.sqrt(mechanism.limit / 3), 0.35))
     layout: Layout = [
         (mechanism, 1 - 2 * CHECK_SHARE),
         (task.one_record, CHECK_SHARE),

@@ -24,7 +24,6 @@ from ldp.rounds.adaptive.planner import (
     fields_of,
     scout_shares,
 )
-from ldp.rounds.adaptive.projection import Projection
 from ldp.rounds.adaptive.spread import Answers, Spread
 from ldp.rounds.adaptive.stages import Main
 from ldp.rounds.adaptive.survey import Survey
@@ -96,14 +95,10 @@ def round_from_prior(task: Task, prior: Estimate) -> Main:
     )
 
 
-def _answers_for(mechanism: Clipper, findings: Findings) -> Answers:
-    return findings.distances if isinstance(mechanism, Projection) else findings.item_shares
-
-
 def without_stale_answers(main: Main, findings: Findings, mechanism: Clipper, shares: Floats) -> Findings:
     """Trusts the prior's answers less the worse today's are, and allows for the move of the shares."""
-    old = _answers_for(mechanism, main.findings)
-    new = _answers_for(mechanism, findings).select(slice(len(old), None))
+    old = main.findings.answers(mechanism.kind)
+    new = findings.answers(mechanism.kind).select(slice(len(old), None))
     if len(old) == 0 or len(new) == 0:
         return findings
     expected = Spread.fit(old).rates(new.limits)
@@ -124,7 +119,7 @@ def drift_allowance(main: Main, findings: Findings, mechanism: Clipper, tally: T
     """
     assert main.frame is not None
     assert main.prior_error is not None
-    centre, answers = main.frame.centre, _answers_for(mechanism, findings)
+    centre, answers = main.frame.centre, findings.answers(mechanism.kind)
     far = answers.select(answers.limits == mechanism.limit * _CHECK_FACTORS[-1])
     seen, error = (max(far.rates[-1], 0), far.errors[-1]) if len(far) else (0.0, 1.0)
     rise = mechanism.read(tally) - centre

@@ -12,14 +12,15 @@ from functools import cache
 
 import numpy as np
 
-from ldp.arrays import Floats, Mask
+from ldp.arrays import Floats, Integers, Mask
 from ldp.rounds.paper.checks import require
 
-SIZES = 2.0 ** (np.arange(-13 * 12, 6) / 12)
+SIZES = 2.0 ** (np.arange(-13 * 12, 24) / 12)
 _BOOST = 2.5
 _WIDTHS = np.array([0.04, 0.1, 0.2, 0.3, 0.45, 0.7, 1.1])  # standard deviations of the logarithm
 _APART_SHARES = np.append([0.0, 0.85, 0.7], 0.5 ** np.arange(1, 11))
 _NEAR_STEPS = 16  # a group nearby is 2.5 times as large as the rest
+_FAR_SIZES = 1.0, 2.5  # of a user with a single item, common or rare
 _MODEL_ERROR = 0.06  # of a rate, as a part of it: no real log follows the family exactly
 _TRUSTED_OFFSET = (
     0.85  # an offset is itself estimated, and crediting too much would make the radius too small
@@ -68,6 +69,11 @@ class Answers:
         """The same evidence, after a move of the centre that cut squared distances by `gain`."""
         return replace(self, offsets=self.offsets + gain * (_TRUSTED_OFFSET if gain > 0 else 1))
 
+    def most_loss(self, limit: float) -> float:
+        """A bound with 97.5% confidence from the last answer at this limit. No loss exceeds its rate."""
+        own = self.select(self.limits == limit)
+        return float(np.clip(max(own.rates[-1], 0) + 2 * own.errors[-1], 0, 1)) if len(own) else 1.0
+
     def hopeful(self) -> Answers:
         """What the answers would be, had luck and the centre's error both been against the users."""
         return replace(self, rates=self.rates - self.errors / 2, offsets=self.offsets * 1.3)
@@ -81,22 +87,24 @@ class Spread:
     @classmethod
     def fit(cls, answers: Answers) -> Spread:
         """The posterior mean over a family: a log-normal bulk, and perhaps a group apart, near or far."""
-        bulks, nearby, far = _family()
+        bulks, groups = _family()
         seen = np.sqrt(np.maximum(SIZES[:, None] ** 2 + answers.offsets, SIZES[:, None] ** 2 / 4))
         of_bulks = bulks @ yes_chance(seen, answers.limits)
-        of_groups = np.stack([of_bulks[nearby], np.broadcast_to(of_bulks[far], of_bulks.shape)])
-        # Axes: the share apart, near or far, the bulk, the question.
+        # Axes: the share apart, where that group lies, the bulk, the question.
         shares = _APART_SHARES[:, None, None, None]
-        expected = (1 - shares) * of_bulks + shares * of_groups
+        expected = (1 - shares) * of_bulks + shares * of_bulks[groups]
         variances = answers.errors**2 + (_MODEL_ERROR * np.clip(answers.rates, 0, 0.3)) ** 2
         misfit = ((expected - answers.rates) ** 2) @ (1 / variances)
         weights = np.exp((misfit.min() - misfit) / 2)
-        weights *= np.sqrt(bulks @ SIZES)  # users are seldom very alike, and to think so wrongly is costly
+        # Users are seldom very alike, and to think so wrongly is costly. Nor do most lie beyond 1.
+        means = bulks @ SIZES
+        weights *= np.minimum(np.sqrt(means), means**-4)
         weights[0] *= len(_APART_SHARES) - 1  # even odds that there is no group apart
         weights /= weights.sum()
         apart = np.tensordot(_APART_SHARES, weights, 1)
-        mixture = (weights.sum(axis=0) - apart).sum(axis=0) + np.bincount(nearby, apart[0], len(bulks))
-        mixture[far] += apart[1].sum()
+        mixture = (weights.sum(axis=0) - apart).sum(axis=0) + np.bincount(
+            groups.ravel(), apart.ravel(), len(bulks)
+        )
         return cls(SIZES, mixture @ bulks)
 
     def loss(self, limit: float) -> float:
@@ -120,13 +128,13 @@ class Spread:
 
 
 @cache
-def _family() -> tuple[Floats, np.ndarray, int]:
-    """Each bulk's masses on `SIZES`, the bulk that stands for a group near each, and the one for far."""
-    medians = np.flatnonzero(SIZES <= 1)
+def _family() -> tuple[Floats, Integers]:
+    """Each bulk's masses on `SIZES`, and for each the bulks that stand for a group near it or far away."""
     logs = np.log(SIZES)
-    bulks = np.exp(-(((logs - logs[medians, None, None]) / _WIDTHS[:, None]) ** 2) / 2).reshape(
-        -1, len(SIZES)
-    )
+    medians = np.flatnonzero(_FAR_SIZES[-1] >= SIZES)
+    bulks = np.exp(-(((logs - logs[medians, None, None]) / _WIDTHS[:, None]) ** 2) / 2)
+    bulks /= bulks.sum(axis=2, keepdims=True)
     nearby = np.minimum(medians + _NEAR_STEPS, medians[-1]) * len(_WIDTHS) + 2
-    far = int(medians[-1]) * len(_WIDTHS)
-    return bulks / bulks.sum(axis=1, keepdims=True), np.repeat(nearby, len(_WIDTHS)), far
+    far = (np.searchsorted(SIZES, _FAR_SIZES, side="right") - 1) * len(_WIDTHS)
+    groups = np.stack(np.broadcast_arrays(nearby, nearby, *far))
+    return bulks.reshape(-1, len(SIZES)), np.repeat(groups, len(_WIDTHS), axis=1)
