@@ -8,7 +8,7 @@ import numpy as np
 
 from ldp.arrays import Floats
 from ldp.round import Round
-from ldp.rounds.adaptive.findings import Findings, Task
+from ldp.rounds.adaptive.findings import Findings
 from ldp.rounds.adaptive.hashed_set import MOST_SLOTS, HashedSet
 from ldp.rounds.adaptive.outlook import Clipper, Outlook
 from ldp.rounds.adaptive.projection import Projection
@@ -90,7 +90,9 @@ def choose(
             tv += _FAR_WEIGHT * outlook.loss(mechanism, 2.0) + _overreach(outlook.loss(mechanism)) * tv
         return Candidate(mechanism, min(tv, 1.0) if task.mechanism == "auto" else tv)
 
-    candidates = {kind: min(map(priced, own), key=_tv) for kind, own in _mechanisms(task, outlook).items()}
+    candidates = {
+        kind: min(map(priced, own), key=_tv) for kind, own in _mechanisms(findings, outlook).items()
+    }
     one_record_tv = predicted_tv(shares, one_record / (users + findings.records))
     return Choice(one_record_tv, candidates, forced=task.mechanism != "auto")
 
@@ -100,10 +102,16 @@ def _overreach(loss: float) -> float:
     return (loss / _DOUBTFUL_LOSS) ** 2
 
 
-def _mechanisms(task: Task, outlook: Outlook) -> dict[str, list[Clipper]]:
+def _mechanisms(findings: Findings, outlook: Outlook) -> dict[str, list[Clipper]]:
+    task = findings.task
     kinds: dict[str, list[Clipper]] = {}
     if task.allows("projection"):
-        radii = np.geomspace(outlook.distances.quantile(0.4), 1.1 * outlook.distances.quantile(0.9995), 24)
+        # Below the smallest limit that was asked about, the fitted distances are a guess.
+        least = max(
+            outlook.distances.quantile(0.4),
+            0.0 if task.iid_records else 0.85 * findings.distances.least_limit,
+        )
+        radii = np.geomspace(least, 1.1 * max(least, outlook.distances.quantile(0.9995)), 24)
         kinds["projection"] = [
             Projection.best(task.budget, outlook.frame, r, task.users) for r in radii.tolist()
         ]

@@ -69,6 +69,12 @@ class Answers:
         """The same evidence, after a move of the centre that cut squared distances by `gain`."""
         return replace(self, offsets=self.offsets + gain * (_TRUSTED_OFFSET if gain > 0 else 1))
 
+    @property
+    def least_limit(self) -> float:
+        """As a distance from the present centre, or 0 if nothing was asked."""
+        squares = np.maximum(self.limits**2 - np.maximum(self.offsets, 0), self.limits**2 / 9)
+        return float(np.sqrt(squares.min())) if len(self) else 0.0
+
     def most_loss(self, limit: float) -> float:
         """A bound with 97.5% confidence from the last answer at this limit. No loss exceeds its rate."""
         own = self.select(self.limits == limit)
@@ -76,7 +82,7 @@ class Answers:
 
     def hopeful(self) -> Answers:
         """What the answers would be, had luck and the centre's error both been against the users."""
-        return replace(self, rates=self.rates - self.errors / 2, offsets=self.offsets * 1.3)
+        return replace(self, rates=self.rates - 1.2 * self.errors, offsets=self.offsets * 1.4)
 
 
 @dataclass(frozen=True, eq=False)

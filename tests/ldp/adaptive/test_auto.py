@@ -1,4 +1,4 @@
-"""Ten runs of 31 categories give coverage to ±1.3% and a ratio of TVs to ±8%; each bound is 3 of these off."""
+"""Ten runs of 31 categories give coverage to ±1.3% and a ratio of TVs to ±8%. Bounds are 3 of these off."""
 
 import json
 
