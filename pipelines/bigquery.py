@@ -234,7 +234,7 @@ class TableCopy:
             settings = bigquery.LoadJobConfig(
                 schema=schema,
                 source_format="PARQUET",
-                write_disposition="WRITE_TRUNCATE",
+                write_disposition="WRITE_TRUNCATE_DATA",  # plain WRITE_TRUNCATE may drop access policies
                 create_disposition="CREATE_NEVER",
             )
             client.load_table_from_file(

@@ -23,6 +23,7 @@ from ldp.protocols import DEFAULT_PROTOCOL
 from pipelines.commands.log_flags import domain_from, log_from
 from pipelines.commands.method_flags import method_from
 from pipelines.commands.party_flags import plan_from
+from pipelines.dataflow import check_dataflow
 from pipelines.output import format_series, publish_series
 from pipelines.reading.times import parse_time
 from pipelines.runner import beam_options, is_detached, is_embedded, new_pipeline, quiet
@@ -42,6 +43,7 @@ from transforms.windows import Windows, parse_duration
 def run_command(arguments: Namespace) -> None:
     options = beam_options(arguments.beam_flags, streaming=True)
     _refuse_conflicts(arguments, options)
+    check_dataflow(options, arguments.output, arguments.dead_letters)
     output = _full_path(arguments.output)
     schedule = _schedule(arguments)
     schedule = replace(schedule, released=already_released(output, schedule))
