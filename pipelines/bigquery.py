@@ -129,7 +129,7 @@ class TableLog(Log):
 
 def _leaves(fields: Sequence[Any], prefix: str = "") -> dict[str, str]:
     """The type of each column, with those inside a record under dotted names."""
-    leaves = {}
+    leaves: dict[str, str] = {}
     for field in fields:
         if field.fields and field.mode != "REPEATED":
             leaves |= _leaves(field.fields, f"{prefix}{field.name}.")
