@@ -7,7 +7,7 @@ import os
 import tempfile
 import time
 from collections.abc import Iterator
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -57,7 +57,7 @@ class Stream:
     def __init__(self, broker: Broker, folder: Path, name: str, start: int) -> None:
         self._folder, self._name, self.start = folder, name, start
         self._url = broker.create_topic(name, PARTITIONS)
-        self._producer = Producer({"bootstrap.servers": broker.address, "enable.idempotence": True})
+        self._producer = Producer({"bootstrap.servers": broker.address})
         self._sent = 0
 
     def job(self, cluster: Cluster, windows: int) -> Job:
@@ -68,8 +68,8 @@ class Stream:
         return Job(cluster, words, self._folder / f"{self._name}.log")
 
     def window(self, index: int) -> Window:
-        edges = (self.start + WINDOW_SECONDS * edge for edge in (index, index + 1))
-        return Window(*(datetime.fromtimestamp(edge, UTC) for edge in edges))
+        start = datetime.fromtimestamp(self.start + WINDOW_SECONDS * index, UTC)
+        return Window(start, start + timedelta(seconds=WINDOW_SECONDS))
 
     def send(self, count: int, users: int, seconds: float) -> None:
         stamp = datetime.fromtimestamp(seconds, UTC).isoformat(timespec="milliseconds")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -58,15 +58,15 @@ class Job(Process):
         """A job outlives the command that submitted it, so it is cancelled too."""
         self.kill()
         for job in self._all_ids() - self._earlier:
-            if self._state(job) not in _ENDED:
+            if not self._has_ended(job):
                 self._cluster.request(f"jobs/{job}", method="PATCH")
-            self._cluster.job_manager.wait_until(lambda job=job: self._state(job) in _ENDED, "the job to end")
+            self._cluster.job_manager.wait_until(partial(self._has_ended, job), "the job to end")
 
     def _all_ids(self) -> set[str]:
         return {job["id"] for job in self._cluster.request("jobs")["jobs"]}
 
-    def _state(self, job: str) -> str:
-        return self._cluster.request(f"jobs/{job}/status")["status"]
+    def _has_ended(self, job: str) -> bool:
+        return self._cluster.request(f"jobs/{job}/status")["status"] in _ENDED
 
     def _perform(self, action: str, body: dict[str, Any], results: str) -> dict[str, Any]:
         request = self._cluster.request(f"jobs/{self.id}/{action}", body)["request-id"]

@@ -6,10 +6,10 @@ follow a time inside the payload.
 
 from __future__ import annotations
 
-import threading
 import time
+import uuid
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -20,8 +20,8 @@ from apache_beam.io.watermark_estimators import ManualWatermarkEstimator
 from apache_beam.transforms.window import TimestampedValue
 from apache_beam.utils.timestamp import Duration, Timestamp
 
-from pipelines.streaming.kafka_progress import Progress
-from pipelines.streaming.kafka_topic import BrokerUnreachableError, Message, PartitionReader, Topic
+from pipelines.streaming.kafka_progress import Neighbours, Progress
+from pipelines.streaming.kafka_topic import BrokerUnreachableError, Connections, Message, Topic
 
 EventTimes = Callable[[list[bytes]], np.ndarray]
 
@@ -29,7 +29,6 @@ TURN_SECONDS = 0.5  # checkpoints and the watermark wait for a turn to end
 PAUSE_SECONDS = 0.25
 BUSY_MESSAGES = 1000  # a smaller batch ends the turn, so that the next one is worth its overhead
 RELIST_SECONDS = 5
-UNUSED_SECONDS = 300
 
 
 class ReadKafka(beam.PTransform):
@@ -85,8 +84,8 @@ class Lane:
     listed_at: float = 0
 
     @property
-    def watermark(self) -> Timestamp:
-        return Timestamp(micros=1000 * min(progress.watermark for progress in self.partitions))
+    def watermark(self) -> int:
+        return min(progress.watermark for progress in self.partitions)
 
     def with_progress(self, progress: Progress) -> Lane:
         merged = (progress if old.partition == progress.partition else old for old in self.partitions)
@@ -139,32 +138,8 @@ class _Lanes(beam.RestrictionProvider):
         return len(restriction.partitions)
 
 
-class _Connections:
-    """Keeps readers open between turns, which a runner may give to any thread, or to another machine."""
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._parked: dict[tuple[Topic, int], tuple[PartitionReader, float]] = {}
-
-    @contextmanager
-    def borrow(self, topic: Topic, partition: int) -> Iterator[PartitionReader]:
-        with self._lock:
-            parked = self._parked.pop((topic, partition), None)
-            for key, (unused, since) in list(self._parked.items()):
-                if time.monotonic() - since > UNUSED_SECONDS:
-                    del self._parked[key]
-                    unused.close()
-        reader = parked[0] if parked else PartitionReader(topic, partition)
-        try:
-            yield reader
-        except BaseException:
-            reader.close()
-            raise
-        with self._lock:
-            self._parked[topic, partition] = reader, time.monotonic()
-
-
-_CONNECTIONS = _Connections()
+_CONNECTIONS = Connections()
+_NEIGHBOURS = Neighbours()
 _LANE = beam.DoFn.RestrictionParam(_Lanes())
 _WATERMARK = beam.DoFn.WatermarkEstimatorParam(ManualWatermarkEstimator.default_provider())
 
@@ -175,6 +150,7 @@ class _ReadLane(beam.DoFn):
         self._event_times = event_times
         self._max_delay = max_delay
         self._idle = idle
+        self._source = uuid.uuid4().hex  # one process may serve several jobs
 
     @beam.DoFn.unbounded_per_element()
     def process(
@@ -183,7 +159,8 @@ class _ReadLane(beam.DoFn):
         lane = tracker.current_restriction()
         if lane == _HANDED_BACK:
             return
-        estimator.set_watermark(lane.watermark)
+        promised = estimator.current_watermark() or Timestamp(0)
+        estimator.set_watermark(promised)
         lane = self._with_new_partitions(lane, *element)
         turn_ends = time.monotonic() + TURN_SECONDS
         busy = True
@@ -191,13 +168,14 @@ class _ReadLane(beam.DoFn):
             busy = False
             for progress in lane.partitions:
                 messages, progress = self._advance(progress)
-                before, lane = lane.watermark, lane.with_progress(progress)
+                lane = lane.with_progress(progress)
                 if not tracker.try_claim(lane):
                     return
                 if messages:
-                    yield TimestampedValue(messages, before)
-                estimator.set_watermark(lane.watermark)
+                    yield TimestampedValue(messages, promised)
                 busy = busy or len(messages) >= BUSY_MESSAGES
+        slowest = _NEIGHBOURS.slowest(self._source, element[0], lane.watermark, time.monotonic())
+        estimator.set_watermark(max(promised, Timestamp(micros=1000 * slowest)))
         tracker.defer_remainder(None if busy else Duration(seconds=PAUSE_SECONDS))
 
     def _advance(self, progress: Progress) -> tuple[list[Message], Progress]:
@@ -220,6 +198,7 @@ class _ReadLane(beam.DoFn):
         count = 0
         with _CONNECTIONS.borrow(self._topic, first) as reader, suppress(BrokerUnreachableError):
             count = reader.count_partitions()
-        watermark = min(progress.watermark for progress in lane.partitions)
         added = range(first, count, lanes)[len(lane.partitions) :]
-        return Lane(lane.partitions + tuple(Progress(new, watermark=watermark) for new in added), time.time())
+        return Lane(
+            lane.partitions + tuple(Progress(new, watermark=lane.watermark) for new in added), time.time()
+        )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from pipelines.streaming.kafka_topic import BEGINNING
 
 CLOCK_SKEW = 60_000  # an event dated further ahead of its arrival says nothing about the time
 LONGEST_GAP = 60_000  # a partition that went unwatched for longer must prove itself idle afresh
+MOVED_AWAY_SECONDS = 60
 
 
 @dataclass(frozen=True)
@@ -42,3 +44,25 @@ class Progress:
         if now - self.quiet_since < idle:
             return replace(self, checked_at=now)
         return replace(self, checked_at=now, watermark=max(self.watermark, now - idle - max_delay))
+
+
+class Neighbours:
+    """The watermarks of the readers that run in this process.
+
+    While a bundle runs, Beam's Flink runner holds the watermark only for the readers of the bundle before.
+    If a checkpoint has parted a fast reader from a slow one, the slow one's windows could close early. So
+    no reader promises more than its slowest neighbour, which the source as a whole must wait for anyway.
+    """
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._seen: dict[str, dict[int, tuple[int, float]]] = {}
+
+    def slowest(self, source: str, reader: int, watermark: int, now: float) -> int:
+        """What `reader` may promise. At first that is nothing: its neighbours may not have run yet."""
+        with self._lock:
+            seen = self._seen.setdefault(source, {})
+            is_new, seen[reader] = reader not in seen, (watermark, now)
+            return (
+                0 if is_new else min(mark for mark, when in seen.values() if now - when < MOVED_AWAY_SECONDS)
+            )

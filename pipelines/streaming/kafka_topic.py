@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import logging
 import re
-from collections.abc import Mapping
+import threading
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from types import ModuleType
 from typing import Any
@@ -16,6 +19,7 @@ Message = tuple[bytes, int]  # the payload, and Kafka's timestamp in millisecond
 BEGINNING = -2  # Kafka's name for the oldest offset that it still holds
 BATCH_MESSAGES = 10_000
 REQUEST_SECONDS = 10.0
+UNUSED_SECONDS = 300
 FETCH_SECONDS = 0.01  # the client fetches in the background, so there is little to wait for
 
 _ADDRESS = re.compile(r"kafka://(?P<servers>[^/\s@]+)/(?P<name>[\w.-]{1,249})", re.ASCII)
@@ -134,3 +138,28 @@ class PartitionReader:
 
     def _place(self, offset: int) -> str:
         return f"offset {offset} in partition {self._partition} of {self._topic.name}"
+
+
+class Connections:
+    """Keeps readers open between turns, which a runner may give to any thread, or to another machine."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._parked: dict[tuple[Topic, int], tuple[PartitionReader, float]] = {}
+
+    @contextmanager
+    def borrow(self, topic: Topic, partition: int) -> Iterator[PartitionReader]:
+        with self._lock:
+            parked = self._parked.pop((topic, partition), None)
+            for key, (unused, since) in list(self._parked.items()):
+                if time.monotonic() - since > UNUSED_SECONDS:
+                    del self._parked[key]
+                    unused.close()
+        reader = parked[0] if parked else PartitionReader(topic, partition)
+        try:
+            yield reader
+        except BaseException:
+            reader.close()
+            raise
+        with self._lock:
+            self._parked[topic, partition] = reader, time.monotonic()

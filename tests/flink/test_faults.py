@@ -79,8 +79,8 @@ def test_a_python_worker_is_killed(stream, cluster):
     checkpoint = stream.job.take_checkpoint()
     stream.advance()
     workers(cluster, stream.job)[0].kill()
-    stream.job.wait_until(lambda: stream.restored_from() == checkpoint, "Flink to restore the job")
-    stream.advance()
+    stream.advance()  # Flink notices only when it next has work for that worker
+    stream.job.wait_until(lambda: stream.restored_from() == checkpoint, "Flink to report the restore")
 
 
 def test_the_task_manager_is_killed(stream, cluster):

@@ -9,7 +9,7 @@ import pytest
 from ldp.errors import InputError
 from pipelines.flink_options import for_flink_stream
 from pipelines.streaming.kafka import Lane, ReadKafka, _LaneTracker
-from pipelines.streaming.kafka_progress import LONGEST_GAP, Progress
+from pipelines.streaming.kafka_progress import LONGEST_GAP, MOVED_AWAY_SECONDS, Neighbours, Progress
 from pipelines.streaming.kafka_topic import Topic
 
 NOW = 1_800_000_000_000
@@ -54,6 +54,15 @@ def test_newer_events_restart_the_wait_and_stale_ones_do_not():
     quiet = checked(after(Progress(0), 5000), (True, 0))
     assert checked(after(quiet, 6000), (True, 40)).watermark == 6000
     assert checked(after(quiet, 4000), (True, 40)).watermark == NOW + 10_000
+
+
+def test_a_reader_promises_no_more_than_its_slowest_neighbour():
+    neighbours = Neighbours()
+    assert neighbours.slowest("job", 0, 9000, now=0) == 0
+    assert neighbours.slowest("job", 1, 2000, now=0) == 0
+    assert neighbours.slowest("another job", 0, 1000, now=0) == 0
+    assert neighbours.slowest("job", 0, 9000, now=1) == 2000
+    assert neighbours.slowest("job", 0, 9000, now=MOVED_AWAY_SECONDS + 1) == 9000
 
 
 def test_a_runner_that_takes_a_lane_back_gets_exactly_what_was_not_claimed():
