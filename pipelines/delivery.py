@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -35,7 +36,12 @@ class Delivery:
             spends = [
                 (ledger_key(folder), own.guarantee, own.to_json()) for folder, own in candidates.items()
             ]
-            releases = [Release.from_json(text) for text in self.ledger.spend_all(spends)]
+            stored = self.ledger.spend_all(spends)
+            restored = sum(text != drawn for text, (_, _, drawn) in zip(stored, spends, strict=True))
+            if restored:
+                notice = f"the ledger had {restored:,} of these releases, so they keep their first settings"
+                print(f"ldp: {notice} and nothing more is spent on them", file=sys.stderr)
+            releases = [Release.from_json(text) for text in stored]
         balance = self._balance()
         return [
             self._publish(release, folder, balance)

@@ -12,7 +12,7 @@ from pipelines.output import read_release, released_windows
 
 
 def find_prior(
-    path: str, domain: Domain, weight: str, before: datetime | None, is_output: bool
+    path: str, domain: Domain, weight: str, before: datetime | None, *, is_output: bool, seeded: bool
 ) -> Estimate | None:
     """A release, or from a folder of windows the last that ends by `before`.
 
@@ -30,4 +30,8 @@ def find_prior(
         raise InputError(f"the prior {path} has other items than the domain; run once without --prior")
     if release.weight != weight:
         raise InputError(f"the prior {path} has --weight {release.weight}; give the same, or no --prior")
+    if not release.private and not seeded:
+        raise InputError(
+            f"the prior {path} is not private, and would show through; give one made without --seed"
+        )
     return release.estimate

@@ -70,7 +70,7 @@ class RunProtocol(beam.PTransform):
         return {"protocol": self._job.method.protocol, "categories": self._job.domain.categories}
 
     def expand(self, users: beam.PCollection) -> beam.PCollection:
-        _require_one_pane(users.windowing)
+        require_one_pane(users.windowing)
         progress = users | CountUsers() | "Start" >> beam.FlatMap(_start, self._job)
         buckets = buckets_for(self._shards)
         for stage in range(1, self._job.method.most_rounds + 1):
@@ -97,7 +97,7 @@ class _Job:
     private: bool
 
 
-def _require_one_pane(windowing: Any) -> None:
+def require_one_pane(windowing: Any) -> None:
     fires_once = windowing.triggerfn in (trigger.DefaultTrigger(), trigger.AfterWatermark())
     if not fires_once or windowing.allowed_lateness > 0 or windowing.windowfn.is_merging():
         raise InputError(

@@ -49,7 +49,14 @@ def method_from(arguments: argparse.Namespace, domain: Domain, before: datetime 
 
         is_output = os.path.normpath(arguments.prior) == os.path.normpath(arguments.output)
         windowed = getattr(arguments, "window", None) is not None
-        prior = find_prior(arguments.prior, domain, arguments.weight, before, is_output and windowed)
+        prior = find_prior(
+            arguments.prior,
+            domain,
+            arguments.weight,
+            before,
+            is_output=is_output and windowed,
+            seeded=arguments.seed is not None,
+        )
     return Method(
         arguments.protocol,
         records_per_user=arguments.records_per_user,

@@ -106,6 +106,13 @@ def test_a_prior_must_have_the_same_items(sample, ldp):
     assert Release.from_json(Path("next/estimate.json").read_text()).guarantee.users == 3000
 
 
+def test_a_seeded_prior_cannot_enter_a_private_release(sample, ldp):
+    ldp(*QUICK, "--seed", "1")
+    again = (*COMMAND[:-1], "next", "--local-epsilon", "2", "--prior", "out")
+    assert "not private" in ldp(*again).stderr
+    assert ldp(*again, "--seed", "2").returncode == 0
+
+
 @pytest.mark.parametrize(
     ("flags", "cause"),
     [

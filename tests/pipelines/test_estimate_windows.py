@@ -85,7 +85,7 @@ def test_a_ledger_refuses_the_whole_run_or_pays_once_for_each_window(sample, ldp
     assert ldp(*QUICK, "--ledger", "enough.db").returncode == 0
     first = releases()
     shutil.rmtree("out")
-    assert ldp(*QUICK, "--ledger", "enough.db").returncode == 0
+    assert "keep their first settings" in ldp(*QUICK, "--ledger", "enough.db", "--local-epsilon", "1").stderr
     assert (releases(), len(enough.balance()["spends"])) == (first, 3)
 
 
