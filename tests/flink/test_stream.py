@@ -55,7 +55,7 @@ def test_windows_are_released_while_the_job_runs_and_a_partition_is_idle(cluster
 
 
 def test_no_window_is_lost_among_frequent_checkpoints(cluster, broker, tmp_path):
-    """Checkpoints keep interrupting bundles, where Flink can drop output. The command ends with its last window."""
+    """Flink can drop the output of a bundle that a checkpoint interrupts."""
     windows, partitions = 10, (0, 1)
     feed = Feed(broker, tmp_path, datetime(2026, 1, 1, tzinfo=UTC), HOUR, len(partitions))
     flags = ["--idle-timeout=1h", "--checkpointing_interval=300", "--protocol=one-record"]
