@@ -39,6 +39,7 @@ class Process:
         environment = os.environ | {
             "PATH": os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]]),
             "NO_GCE_CHECK": "true",  # Beam bundles Google's clients, which would look for a cloud
+            "TMPDIR": str(log.parent),  # a killed process leaves its temporary files
         }
         with log.open("ab") as output:
             self._process = subprocess.Popen(
