@@ -17,7 +17,7 @@ from pipelines.progress import progress_line
 from pipelines.runner import is_embedded, running
 from pipelines.source import Source
 from pipelines.staging import Staging, staging_for
-from transforms.figures import LogFigures
+from transforms.figures import LogFigures, add_figures
 from transforms.group import BATCH_ROWS, EncodeRecords, GatherUsers
 from transforms.protocol import CountUsers, RunProtocol
 from transforms.window_records import WindowRecords
@@ -105,7 +105,7 @@ class BatchJob:
         notices = (
             (*figures, matched | "UnwindowFigures" >> beam.WindowInto(beam.window.GlobalWindows()))
             | "Figures" >> beam.Flatten()
-            | "AddFigures" >> beam.CombineGlobally(_add_figures)
+            | "AddFigures" >> beam.CombineGlobally(add_figures)
             | "CheckLog" >> beam.Map(_check_log, self.source.max_bad_share)
         )
         timezone = self.choice and self.choice.windows.timezone
@@ -117,10 +117,6 @@ class BatchJob:
 def shard_count(rows: int, embedded: bool) -> int:
     """About a million rows each: enough to be worth an element, and little enough to group in cache."""
     return max(rows // BATCH_ROWS + 1, 1 if embedded else _LEAST_SHARDS_ON_A_CLUSTER)
-
-
-def _add_figures(figures: list[LogFigures]) -> LogFigures:
-    return sum(figures, LogFigures())
 
 
 def _check_log(figures: LogFigures, max_bad_share: float) -> list[str]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, fields
 
 from ldp.domain import OTHER
@@ -98,3 +99,7 @@ class LogFigures:
 
     def _first_unparsable(self) -> str:
         return f", such as {self.unparsable_examples[0]}" if self.unparsable_examples else ""
+
+
+def add_figures(figures: Iterable[LogFigures]) -> LogFigures:
+    return sum(figures, LogFigures())

@@ -25,7 +25,7 @@ from pipelines.runner import is_embedded, running
 from pipelines.source import Source
 from pipelines.staging import Staging, staging_for
 from pipelines.workspace import workspace
-from transforms.figures import LogFigures
+from transforms.figures import LogFigures, add_figures
 from transforms.group import EncodeRecords, GatherUsers
 from transforms.parties.analyst import AggregateReports, Conclusion
 from transforms.parties.chunks import Receipt, ShuffledBatch
@@ -73,7 +73,7 @@ def privatize(
             records, matched = batches | EncodeRecords(plan.domain)
             records | SelectTurn(turn, "user") | gather | report | StageChunks(staging)
             figures = (
-                (lost, matched) | "Figures" >> beam.Flatten() | "Add" >> beam.CombineGlobally(_add_figures)
+                (lost, matched) | "Figures" >> beam.Flatten() | "Add" >> beam.CombineGlobally(add_figures)
             )
             figures | "CheckLog" >> beam.Map(_stage_notices, source.max_bad_share, staging)
         notices = json.loads(staging.read_one("notices"))
@@ -134,10 +134,6 @@ def aggregate(paths: Sequence[str], plan: Plan, options: PipelineOptions, *, con
 def _staging(options: PipelineOptions) -> Iterator[Staging]:
     with workspace() as folder, staging_for(options, folder) as staging:
         yield staging
-
-
-def _add_figures(figures: list[LogFigures]) -> LogFigures:
-    return sum(figures, LogFigures())
 
 
 def _stage_notices(figures: LogFigures, max_bad_share: float, staging: Staging) -> None:
