@@ -6,7 +6,7 @@ import hashlib
 import json
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from fractions import Fraction
 
 import numpy as np
@@ -42,6 +42,14 @@ class Turn:
         return self.stop - self.start == _TICKETS
 
 
+@dataclass(frozen=True)
+class Draw:
+    """One run's reports, kept unseen under a name that no other run uses, and where they are to go."""
+
+    name: str
+    destination: str
+
+
 def next_turn(plan: Plan, memory: Memory | None) -> Turn:
     """Starts where the holder's own memory says the last round ended, whatever the plan says of that."""
     if memory is None:
@@ -50,8 +58,7 @@ def next_turn(plan: Plan, memory: Memory | None) -> Turn:
                 "each user answers only one round of this plan; give --memory, a folder to keep track in"
             )
         return Turn(plan.fingerprint, plan.collection, 0, _TICKETS)
-    if memory.get(_name(plan, plan.round_number, "done")) is not None:
-        raise _answered(plan)
+    _refuse_ended(plan, memory)
     start = _end_of_last_round(plan, memory) if plan.earlier else 0
     if start == _TICKETS:
         raise BudgetError(
@@ -61,15 +68,42 @@ def next_turn(plan: Plan, memory: Memory | None) -> Turn:
     return Turn(plan.fingerprint, plan.collection, start, stop)
 
 
-def take_turn(plan: Plan, turn: Turn, memory: Memory, destination: str) -> None:
-    """Call before reports become visible. Until `end_turn`, the same may be tried again, and nothing else."""
-    claim = json.dumps({"plan": turn.plan, "stop": turn.stop, "destination": destination})
+def take_turn(plan: Plan, turn: Turn, memory: Memory, draw: Draw) -> None:
+    """Call before reports become visible. It returns for one draw of a round only; drop any other unseen."""
+    _refuse_ended(plan, memory)
+    claim = json.dumps({"plan": turn.plan, "stop": turn.stop, "draw": asdict(draw)})
     if memory.setdefault(_name(plan, plan.round_number, "turn"), claim) != claim:
         raise _answered(plan)
 
 
+def unfinished_draw(plan: Plan, memory: Memory, destination: str) -> Draw | None:
+    """The draw of a turn that was taken and not ended. It may have been seen, so no other can replace it."""
+    _refuse_ended(plan, memory)
+    text = memory.get(_name(plan, plan.round_number, "turn"))
+    if text is None:
+        return None
+    try:
+        claim = json.loads(text)
+        draw, fingerprint = Draw(**claim["draw"]), claim["plan"]
+    except (LookupError, TypeError, ValueError):
+        raise _answered(plan) from None
+    if fingerprint != plan.fingerprint:
+        raise _answered(plan)
+    if draw.destination != destination:
+        raise BudgetError(
+            f"a run that was cut short may have written this round's reports to {draw.destination}, and in "
+            "two places they could count twice; give that --output to finish it"
+        )
+    return draw
+
+
 def end_turn(plan: Plan, memory: Memory) -> None:
     memory.setdefault(_name(plan, plan.round_number, "done"), "done")
+
+
+def _refuse_ended(plan: Plan, memory: Memory) -> None:
+    if memory.get(_name(plan, plan.round_number, "done")) is not None:
+        raise _answered(plan)
 
 
 def _end_of_last_round(plan: Plan, memory: Memory) -> int:

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from transforms.group import GroupByUser
     from transforms.histogram import EstimateHistogram
     from transforms.parties.analyst import AggregateReports
+    from transforms.parties.chunks import ReportChunk
     from transforms.parties.holder import PrivatizeRecords
     from transforms.parties.shuffler import ShuffleReports
     from transforms.privatize import Privatize
@@ -29,6 +30,7 @@ __all__ = [
     "GroupByUser",
     "Privatize",
     "PrivatizeRecords",
+    "ReportChunk",
     "RunProtocol",
     "Schedule",
     "Shuffle",
@@ -45,6 +47,7 @@ __getattr__ = lazy_exports(
         "group": "GroupByUser",
         "histogram": "EstimateHistogram",
         "parties.analyst": "AggregateReports",
+        "parties.chunks": "ReportChunk",
         "parties.holder": "PrivatizeRecords",
         "parties.shuffler": "ShuffleReports",
         "privatize": "Privatize",

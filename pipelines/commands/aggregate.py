@@ -62,6 +62,8 @@ def run(arguments: argparse.Namespace) -> None:
         release = Release.from_json(text)
         if not publish(release, folder, overwrite):
             raise _taken(folder)
+        if release.confidence != arguments.confidence:
+            print_notices([_kept_confidence(release)])
         print(format_release(release))
     else:
         if not write_file(next_path, text, overwrite):
@@ -80,6 +82,13 @@ def _pay(ledger: Ledger, plan: Plan, candidate: Candidate, is_last: bool) -> str
         balance = {"budget": ledger.balance()["budget"], "spent": spent.to_json()}
         text = replace(Release.from_json(text), ledger=balance).to_json()
     return ledger.spend(candidate.key, candidate.guarantee, text, supersedes=earlier)
+
+
+def _kept_confidence(release: Release) -> str:
+    return (
+        f"the ledger had this release, so it keeps its first --confidence of {release.confidence:g}; for "
+        "other intervals aggregate the same reports without --ledger, which discloses nothing new"
+    )
 
 
 def _cost(candidate: Candidate) -> str:

@@ -29,13 +29,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from pipelines.parties import jobs
+    from pipelines.parties.batches import Output
     from pipelines.source import ReadLog
 
     options, plan = options_from(arguments), plan_from(arguments)
     manifest, notices = jobs.privatize(
         ReadLog(log_from(arguments)),
         plan,
-        jobs.Output(arguments.output, arguments.overwrite),
+        Output(arguments.output, arguments.overwrite),
         options,
         max_local_epsilon=arguments.max_local_epsilon,
         memory=None if arguments.memory is None else FolderMemory(arguments.memory),

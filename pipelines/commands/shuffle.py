@@ -28,9 +28,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from pipelines.parties import jobs
+    from pipelines.parties.batches import Output
 
     options, plan = options_from(arguments), plan_from(arguments)
-    output = jobs.Output(arguments.output, arguments.overwrite)
+    output = Output(arguments.output, arguments.overwrite)
     manifest, notices = jobs.shuffle(
         arguments.reports, plan, output, options, min_reports=arguments.min_reports
     )

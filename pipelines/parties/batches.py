@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import partial
 from itertools import accumulate
+from pathlib import Path
 from typing import Any
 
 import apache_beam as beam
@@ -22,6 +23,7 @@ from pipelines.output.content import Content
 from pipelines.output.files import storage_for
 from pipelines.output.releases import holds
 from pipelines.parties.report_files import report_lines
+from pipelines.reading.files import open_file
 from pipelines.staging import Staging
 from transforms.parties.chunks import ReportChunk, ShuffledBatch
 
@@ -29,7 +31,14 @@ FORMAT, VERSION = "userldp-batch", 1
 MANIFEST = "batch.json"
 MOST_MANIFEST_BYTES = 2**12
 REPORTS_IN_A_FILE = 2**20
+REPORT_FILES = "reports-[0-9]*.txt"
 _PIECE = "reports"
+
+
+@dataclass(frozen=True)
+class Output:
+    folder: str
+    overwrite: bool
 
 
 @dataclass(frozen=True)
@@ -69,6 +78,15 @@ class Manifest:
         return manifest
 
 
+def read_manifest(path: str) -> Manifest:
+    with open_file(path) as file:
+        return Manifest.from_json(file.read(MOST_MANIFEST_BYTES), path)
+
+
+def manifest_in(folder: str) -> Manifest | None:
+    return read_manifest(storage_for(folder).join(folder, MANIFEST)) if holds(folder, MANIFEST) else None
+
+
 def check_batch_destination(folder: str, overwrite: bool) -> None:
     check_writable(folder)
     if not overwrite and (holds(folder, MANIFEST) or holds(folder, "reports-00000.txt")):
@@ -87,17 +105,39 @@ class StageChunks(beam.PTransform):
         return pieces | "List" >> beam.Map(_stage_list, self._staging)
 
 
-def publish_batch(staging: Staging, plan: Plan, folder: str, overwrite: bool) -> Manifest:
+def publish_batch(staging: Staging, plan: Plan, output: Output) -> Manifest:
     """Put the staged chunks in order and write them as one batch, complete or not at all."""
     pieces = sorted(json.loads(staging.read_one("pieces")), key=lambda piece: piece["position"])
     shuffled = pieces[0]["shuffled"] if pieces else None
     manifest = Manifest(plan.fingerprint, sum(piece["reports"] for piece in pieces), shuffled)
     lines = partial(_lines_from, pieces, line_bytes=2 * wire_size(plan.round.report_bounds) + 1)
-    files: dict[str, Content] = {MANIFEST: manifest.to_json()}
-    files |= {name: lines(number * REPORTS_IN_A_FILE) for number, name in enumerate(manifest.file_names())}
-    if not write_folder(folder, files, overwrite, obsolete="reports-[0-9]*.txt"):
-        raise _taken(folder)
+    names = enumerate(manifest.file_names())
+    _write_batch(manifest, {name: lines(number * REPORTS_IN_A_FILE) for number, name in names}, output)
     return manifest
+
+
+def copy_batch(local_folder: str, manifest: Manifest, output: Output) -> None:
+    files = {name: _read_when_needed(Path(local_folder, name)) for name in manifest.file_names()}
+    _write_batch(manifest, files, output)
+
+
+def is_copy(folder: str, local_folder: str, manifest: Manifest) -> bool:
+    storage = storage_for(folder)
+    return all(
+        holds(folder, name)
+        and storage.read(storage.join(folder, name)) == Path(local_folder, name).read_bytes()
+        for name in (MANIFEST, *manifest.file_names())
+    )
+
+
+def _write_batch(manifest: Manifest, reports: Mapping[str, Content], output: Output) -> None:
+    files = {MANIFEST: manifest.to_json(), **reports}
+    if not write_folder(output.folder, files, output.overwrite, obsolete=REPORT_FILES):
+        raise _taken(output.folder)
+
+
+def _read_when_needed(path: Path) -> Iterator[bytes]:
+    yield path.read_bytes()
 
 
 def _lines_from(pieces: Sequence[dict[str, Any]], first: int, line_bytes: int) -> Iterator[bytes]:

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterator, Sequence
+from fnmatch import fnmatchcase
 from typing import Any
 
 import apache_beam as beam
 
 from ldp.errors import InputError
 from ldp.plan import Plan
-from pipelines.parties.batches import MANIFEST, MOST_MANIFEST_BYTES, Manifest
+from pipelines.parties.batches import MANIFEST, REPORT_FILES, manifest_in, read_manifest
 from pipelines.parties.report_files import ReportSplit, split_file
-from pipelines.reading.files import find_files, is_local, open_file
+from pipelines.reading.files import find_files, is_local
 from transforms.parties.chunks import ShuffledBatch
 
 
@@ -38,6 +39,19 @@ class ReadReports(beam.PTransform):
     def reads_from(self, folder: str) -> bool:
         return any(path.startswith(identity(folder) + "/") for path in self._splits)
 
+    def shuffled_folders(self) -> list[str]:
+        """The plan's shuffled batches that are read, also in part: a pattern may match only their files."""
+        parts = (path.rpartition("/") for path in self._splits)
+        homes = {folder or "/" for folder, _, name in parts if fnmatchcase(name, REPORT_FILES)}
+        beside = [
+            folder
+            for folder in sorted(homes)
+            if (manifest := manifest_in(folder))
+            and manifest.batch
+            and manifest.plan == self._plan.fingerprint
+        ]
+        return list(dict.fromkeys([*self.batches.values(), *beside]))
+
     def _add(self, path: str) -> None:
         files = find_files(path)
         manifests = [file for file in files if file.rpartition("/")[2] == MANIFEST]
@@ -50,8 +64,7 @@ class ReadReports(beam.PTransform):
         """Takes the batch's own files out of `files`."""
         folder = manifest_path.rpartition("/")[0]
         del files[manifest_path]
-        with open_file(manifest_path) as file:
-            manifest = Manifest.from_json(file.read(MOST_MANIFEST_BYTES), manifest_path)
+        manifest = read_manifest(manifest_path)
         batch = manifest.batch if manifest.plan == self._plan.fingerprint else None
         if batch in self.batches:
             raise InputError(f"{folder} and {self.batches[batch]} are the same batch; give it once")

@@ -14,12 +14,13 @@ from apache_beam.options.pipeline_options import PipelineOptions
 
 from ldp.accounting import Guarantee
 from ldp.errors import BudgetError, InputError
-from ldp.memory import Memory
+from ldp.memory import FolderMemory
 from ldp.plan import Plan
-from ldp.turns import end_turn, next_turn, take_turn
+from ldp.turns import Turn, next_turn
 from pipelines.batch import shard_count
-from pipelines.parties.batches import Manifest, StageChunks, check_batch_destination, publish_batch
-from pipelines.parties.inputs import ReadReports, identity
+from pipelines.parties.batches import Output, StageChunks, check_batch_destination, publish_batch
+from pipelines.parties.inputs import ReadReports
+from pipelines.parties.once import Written, answer_once
 from pipelines.progress import progress_line
 from pipelines.runner import is_embedded, running
 from pipelines.source import Source
@@ -34,12 +35,6 @@ from transforms.parties.shuffler import ShuffleReports
 from transforms.shuffle import buckets_for
 
 _BYTES_IN_A_LINE = 36
-
-
-@dataclass(frozen=True)
-class Output:
-    folder: str
-    overwrite: bool
 
 
 @dataclass(frozen=True)
@@ -59,45 +54,47 @@ def privatize(
     options: PipelineOptions,
     *,
     max_local_epsilon: float,
-    memory: Memory | None,
+    memory: FolderMemory | None,
     seed: int | None,
-) -> tuple[Manifest, list[str]]:
+) -> Written:
     """The batch written, and notices about the log for the holder alone."""
-    report, turn = ReportUsers(plan, max_local_epsilon, seed), next_turn(plan, memory)
-    check_batch_destination(output.folder, output.overwrite)
     embedded = is_embedded(options)
-    with _staging(options) as staging:
-        gather = GatherUsers(shard_count(source.rows, embedded), staging.folder if embedded else None)
-        with progress_line(), running(options) as pipeline:
-            batches, lost = pipeline | "Read" >> source
-            records, matched = batches | EncodeRecords(plan.domain)
-            records | SelectTurn(turn, "user") | gather | report | StageChunks(staging)
-            figures = (
-                (lost, matched) | "Figures" >> beam.Flatten() | "Add" >> beam.CombineGlobally(add_figures)
-            )
-            figures | "CheckLog" >> beam.Map(_stage_notices, source.max_bad_share, staging)
-        notices = json.loads(staging.read_one("notices"))
-        if memory is not None:
-            take_turn(
-                plan,
-                turn,
-                memory,
-                identity(output.folder),
-            )
-        manifest = publish_batch(staging, plan, output.folder, output.overwrite)
+    shards = shard_count(source.rows, embedded)
+    report = ReportUsers(plan, max_local_epsilon, buckets_for(shards), seed)
+
+    def write_reports(turn: Turn, destination: Output) -> Written:
+        with _staging(options) as staging:
+            gather = GatherUsers(shards, staging.folder if embedded else None)
+            with progress_line(), running(options) as pipeline:
+                batches, lost = pipeline | "Read" >> source
+                records, matched = batches | EncodeRecords(plan.domain)
+                records | SelectTurn(turn, "user") | gather | report | StageChunks(staging)
+                figures = (
+                    (lost, matched) | "Figures" >> beam.Flatten() | "Add" >> beam.CombineGlobally(add_figures)
+                )
+                figures | "CheckLog" >> beam.Map(_stage_notices, source.max_bad_share, staging)
+            notices = json.loads(staging.read_one("notices"))
+            return publish_batch(staging, plan, destination), notices
+
     if memory is not None:
-        end_turn(plan, memory)
-    return manifest, notices
+        return answer_once(plan, memory, output, write_reports)
+    everyone = next_turn(plan, None)
+    check_batch_destination(output.folder, output.overwrite)
+    return write_reports(everyone, output)
 
 
 def shuffle(
     paths: Sequence[str], plan: Plan, output: Output, options: PipelineOptions, *, min_reports: int
-) -> tuple[Manifest, list[str]]:
+) -> Written:
     """The batch written, and what was set aside."""
     reports = ReadReports(paths, plan)
     if reports.reads_from(output.folder):
         raise InputError(
             f"{output.folder} holds some of the input, so reports could count twice; choose another output"
+        )
+    if shuffled := reports.shuffled_folders():
+        raise InputError(
+            f"{shuffled[0]} is already shuffled, so its reports could count twice; leave it out of the input"
         )
     buckets = buckets_for(shard_count(reports.size // _BYTES_IN_A_LINE, is_embedded(options)))
     shuffler = ShuffleReports(plan, min_reports=min_reports, buckets=buckets)
@@ -116,7 +113,7 @@ def shuffle(
                 f"there are {valid:,} valid reports{set_aside and f' ({set_aside})'}, and {whose} needs "
                 f"{shuffler.min_reports:,}; nothing was written, so wait for more"
             )
-        return publish_batch(staging, plan, output.folder, output.overwrite), [set_aside] if set_aside else []
+        return publish_batch(staging, plan, output), [set_aside] if set_aside else []
 
 
 def aggregate(paths: Sequence[str], plan: Plan, options: PipelineOptions, *, confidence: float) -> Candidate:

@@ -4,6 +4,7 @@ import apache_beam as beam
 import pyarrow as pa
 import pytest
 from apache_beam.testing.util import assert_that, equal_to
+from apache_beam.transforms import trigger
 
 from ldp import Budget, Client, Domain, InputError, Method
 from ldp.collection import first_plan
@@ -60,3 +61,46 @@ def test_a_user_has_the_same_turn_as_a_pair_and_in_a_table():
         chunks = records | PrivatizeRecords(plan, max_local_epsilon=1, turn=turn)
         sent = chunks | beam.Map(lambda chunk: len(chunk.messages)) | beam.CombineGlobally(sum)
         assert_that(sent, equal_to([turn.includes(map(str, users)).sum()]))
+
+
+def test_a_holders_chunks_are_cut_alike_however_many_records_the_users_have(monkeypatch):
+    monkeypatch.setattr("transforms.user_batch.MOST_ENTRIES", 50)
+    with running(beam_options([])) as pipeline:
+        for items in "a", "ab":
+            pairs = pipeline | items >> beam.Create([(user, item) for user in range(100) for item in items])
+            chunks = pairs | f"{items} reports" >> PrivatizeRecords(CANDID, max_local_epsilon=40, shards=1)
+            cuts = chunks | f"{items} cuts" >> beam.Map(lambda chunk: (len(chunk.messages), chunk.batch))
+            assert_that(cuts, equal_to([(100, None)]), f"{items} check")
+
+
+def test_reports_are_not_shuffled_a_second_time_beside_their_originals():
+    sent = [Client(CANDID, max_local_epsilon=40).report(["a"])] * 10
+
+    def shuffle_twice(pipeline):
+        reports = pipeline | beam.Create(sent)
+        shuffled = (reports | "Once" >> ShuffleReports(CANDID, min_reports=10)).chunks
+        (reports, shuffled) | beam.Flatten() | "Twice" >> ShuffleReports(CANDID, min_reports=10)
+
+    with pytest.raises(InputError, match="already shuffled"), running(beam_options([])) as pipeline:
+        shuffle_twice(pipeline)
+
+
+@pytest.mark.parametrize(
+    "party",
+    [
+        lambda: PrivatizeRecords(CANDID, max_local_epsilon=40),
+        lambda: ShuffleReports(CANDID, min_reports=1),
+        lambda: AggregateReports(CANDID),
+    ],
+    ids=["holder", "shuffler", "analyst"],
+)
+def test_a_window_that_can_fire_twice_is_refused(party):
+    again = beam.WindowInto(
+        beam.window.FixedWindows(10),
+        trigger=trigger.AfterWatermark(late=trigger.AfterCount(1)),
+        accumulation_mode=trigger.AccumulationMode.DISCARDING,
+        allowed_lateness=100,
+    )
+    elements = beam.Pipeline(options=beam_options([])) | beam.Create([]) | again
+    with pytest.raises(InputError, match="fire or merge again"):
+        elements | party()

@@ -10,10 +10,12 @@ from typing import Any
 import apache_beam as beam
 
 from ldp.plan import Plan
-from ldp.reports import parse_reports
+from ldp.reports import frame_reports, parse_reports
 from transforms.progress import advance
+from transforms.protocol import require_one_pane
 
 _RECEIPTS = "receipts"
+_CHUNK_REPORTS = 2**16
 
 
 @dataclass(frozen=True)
@@ -26,9 +28,11 @@ class ShuffledBatch:
 
 @dataclass(frozen=True)
 class ReportChunk:
+    """Reports as they travel. Chunks in order of `position` are the permutation that was drawn for them."""
+
     messages: Sequence[bytes]
     batch: ShuffledBatch | None = None
-    position: tuple[int, ...] = ()  # a batch's chunks, in this order, are its permutation
+    position: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -64,6 +68,7 @@ class CheckReports(beam.PTransform):
         self._plan = plan
 
     def expand(self, reports: beam.PCollection) -> tuple[beam.PCollection, beam.PCollection]:
+        require_one_pane(reports.windowing)
         chunks, single = reports | "Sort" >> beam.Partition(_is_single, 2)
         gathered = single | "Gather" >> beam.BatchElements(4096, 4096) | "Chunk" >> beam.Map(_chunk)
         checked = (
@@ -72,6 +77,16 @@ class CheckReports(beam.PTransform):
             | "Parse" >> beam.FlatMap(_parse, self._plan).with_outputs(_RECEIPTS, main="packed")
         )
         return checked.packed, checked[_RECEIPTS] | "Add" >> beam.CombineGlobally(_add).without_defaults()
+
+
+def framed_chunks(
+    permuted: tuple[int, Any], header: bytes, batch: ShuffledBatch | None = None
+) -> Iterator[ReportChunk]:
+    """One output of `Shuffle` as chunks of bounded size."""
+    position, packed = permuted
+    for start in range(0, len(packed), _CHUNK_REPORTS):
+        messages = frame_reports(packed[start : start + _CHUNK_REPORTS], header)
+        yield ReportChunk(messages, batch, (position, start))
 
 
 def _is_single(element: Any, _partitions: int) -> int:

@@ -10,12 +10,13 @@ import pyarrow as pa
 from ldp.client import check_consent
 from ldp.errors import InputError
 from ldp.plan import Plan
-from ldp.reports import Packed, frame_reports
 from ldp.text import id_text
 from ldp.turns import Turn, next_turn
 from transforms.group import DEFAULT_SHARDS, GroupByUser
-from transforms.parties.chunks import ReportChunk
+from transforms.parties.chunks import framed_chunks
 from transforms.privatize import Privatize
+from transforms.protocol import require_one_pane
+from transforms.shuffle import Shuffle, buckets_for
 from transforms.text import as_text
 
 
@@ -38,7 +39,7 @@ class PrivatizeRecords(beam.PTransform):
         seed: int | None = None,
     ) -> None:
         super().__init__()
-        self._report = ReportUsers(plan, max_local_epsilon, seed)
+        self._report = ReportUsers(plan, max_local_epsilon, buckets_for(shards), seed)
         turn = turn or next_turn(plan, None)
         if turn.plan != plan.fingerprint:
             raise InputError("the turn belongs to another plan; get this plan's from next_turn")
@@ -48,6 +49,7 @@ class PrivatizeRecords(beam.PTransform):
         )
 
     def expand(self, records: beam.PCollection) -> beam.PCollection:
+        require_one_pane(records.windowing)
         return records | self._select | self._group | self._report
 
 
@@ -66,20 +68,29 @@ class SelectTurn(beam.PTransform):
 
 
 class ReportUsers(beam.PTransform):
-    """Batches of users to `ReportChunk`s, if the plan costs no more than the holder allows."""
+    """Batches of users to `ReportChunk`s, if the plan costs no more than the holder allows.
 
-    def __init__(self, plan: Plan, max_local_epsilon: float, seed: int | None) -> None:
+    The order of users and the sizes of their batches follow from the records, so the reports are permuted
+    across all batches. The holder is not the shuffler, so its chunks claim no shuffled batch.
+    """
+
+    def __init__(self, plan: Plan, max_local_epsilon: float, buckets: int, seed: int | None) -> None:
         super().__init__()
         check_consent(plan, max_local_epsilon, seed)
         self._plan = plan
+        self._buckets = buckets
         self._seed = seed
 
     def display_data(self) -> dict[str, Any]:
         return {"plan": self._plan.fingerprint, "local_epsilon": self._plan.round.local_epsilon}
 
     def expand(self, users: beam.PCollection) -> beam.PCollection:
-        packed = users | Privatize(self._plan.round, seed=self._seed)
-        return packed | "Frame" >> beam.Map(_frame, self._plan.header)
+        return (
+            users
+            | Privatize(self._plan.round, seed=self._seed)
+            | Shuffle(self._buckets, seed=self._seed)
+            | "Frame" >> beam.FlatMap(framed_chunks, self._plan.header)
+        )
 
 
 def _select(element: Any, turn: Turn, user_column: str) -> list[Any]:
@@ -90,7 +101,3 @@ def _select(element: Any, turn: Turn, user_column: str) -> list[Any]:
     ids = as_text(element[user_column]).fill_null("").dictionary_encode()
     kept = element.filter(turn.includes(ids.dictionary.to_pylist())[ids.indices.to_numpy()])
     return [kept] if len(kept) else []
-
-
-def _frame(packed: Packed, header: bytes) -> ReportChunk:
-    return ReportChunk(frame_reports(packed, header))

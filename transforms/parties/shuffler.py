@@ -10,12 +10,10 @@ import apache_beam as beam
 from ldp.errors import InputError
 from ldp.plan import Plan
 from ldp.randomness import Random
-from ldp.reports import Packed, frame_reports
+from ldp.reports import Packed
 from transforms.attach import Attach
-from transforms.parties.chunks import CheckReports, Receipt, ReportChunk, ShuffledBatch
+from transforms.parties.chunks import CheckReports, Receipt, ReportChunk, ShuffledBatch, framed_chunks
 from transforms.shuffle import Shuffle
-
-_CHUNK_REPORTS = 2**16
 
 
 class Shuffled(NamedTuple):
@@ -27,6 +25,7 @@ class ShuffleReports(beam.PTransform):
     """Reports, as `bytes` or in `ReportChunk`s, to permuted `chunks` and one of `receipts` for each window.
 
     A window gives no chunk unless it has `min_reports` valid reports, and as many as the plan asks for.
+    Raises InputError for reports that are already shuffled.
     """
 
     def __init__(self, plan: Plan, *, min_reports: int, buckets: int = 16) -> None:
@@ -53,15 +52,14 @@ class ShuffleReports(beam.PTransform):
 
 
 def _admit(receipt: Receipt, min_reports: int) -> list[ShuffledBatch]:
+    if any(batch is not None for batch in receipt.accepted):
+        raise InputError("some reports are already shuffled, so they could count twice; leave those out")
     if receipt.reports < min_reports:
         return []
     return [ShuffledBatch(Random().words(2).tobytes().hex(), receipt.reports)]
 
 
 def _frame(pair: tuple[tuple[int, Packed], list[ShuffledBatch]], header: bytes) -> Iterator[ReportChunk]:
-    (position, packed), admitted = pair
+    permuted, admitted = pair
     for batch in admitted:
-        for start in range(0, len(packed), _CHUNK_REPORTS):
-            yield ReportChunk(
-                frame_reports(packed[start : start + _CHUNK_REPORTS], header), batch, (position, start)
-            )
+        yield from framed_chunks(permuted, header, batch)

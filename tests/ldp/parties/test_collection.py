@@ -14,7 +14,7 @@ from ldp.protocols import protocol_names
 from ldp.randomness import SeededRandom
 from ldp.release import Release
 from ldp.simulation import iid_users
-from ldp.turns import end_turn, next_turn, take_turn
+from ldp.turns import Draw, end_turn, next_turn, take_turn, unfinished_draw
 from ldp.users import Users
 from tests.ldp.test_audit import methods
 
@@ -129,9 +129,9 @@ def test_lying_devices_move_an_estimate_no_further_than_the_manual_says(local_ep
     assert 0.9 * reach < moved / 0.01 <= reach
 
 
-def answer(plan, memory, destination="out"):
+def answer(plan, memory):
     turn = next_turn(plan, memory)
-    take_turn(plan, turn, memory, destination)
+    take_turn(plan, turn, memory, Draw("only", "out"))
     end_turn(plan, memory)
     return turn
 
@@ -163,9 +163,27 @@ def test_a_holder_refuses_whatever_could_make_a_user_report_twice():
         next_turn(third, memory)
 
 
-def test_a_turn_that_was_not_ended_may_be_taken_again_only_for_the_same_destination():
+def test_of_overlapping_runs_only_the_first_to_take_the_turn_may_publish():
     (first, _), memory = both_plans(), {}
-    take_turn(first, next_turn(first, memory), memory, "out")
-    with pytest.raises(BudgetError):
-        answer(first, memory, "elsewhere")
-    assert answer(first, memory, "out").start == 0
+    turn = next_turn(first, memory)
+    take_turn(first, turn, memory, Draw("one", "out"))
+    with pytest.raises(BudgetError, match="has been answered"):
+        take_turn(first, turn, memory, Draw("other", "out"))
+    end_turn(first, memory)
+    with pytest.raises(BudgetError, match="has been answered"):
+        take_turn(first, turn, memory, Draw("one", "out"))
+
+
+def test_a_turn_that_was_not_ended_is_finished_only_with_its_own_draw_plan_and_destination():
+    (first, second), memory = both_plans(), {}
+    assert unfinished_draw(first, memory, "out") is None
+    take_turn(first, next_turn(first, memory), memory, Draw("one", "out"))
+    assert unfinished_draw(first, memory, "out") == Draw("one", "out")
+    damaged = dict.fromkeys(memory, "{")
+    for asked in (
+        (first, memory, "elsewhere"),
+        (replace(second, earlier=()), memory, "out"),
+        (first, damaged, "out"),
+    ):
+        with pytest.raises(BudgetError):
+            unfinished_draw(*asked)

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from ldp import Plan, account
+from ldp import account
 from ldp.randomness import SeededRandom
 from ldp.reports import frame_reports, pack
 from ldp.users import Users
@@ -19,25 +19,7 @@ from pipelines.parties import batches
 from pipelines.sample import mean_histogram
 from tests.ldp.parties.vectors import FIXTURES
 from tests.pipelines.output.mock_store import PlainSystem, Store
-
-ONE_ROUND = "--protocol one-record --local-epsilon 1"
-TWO_ROUNDS = "--protocol als --records-per-user 16 --local-epsilon 1"
-
-
-@pytest.fixture
-def run(ldp, sample):
-    def run(line, status=0):
-        done = ldp(*line.split())
-        assert done.returncode == status, done.stderr
-        assert status == 0 or (done.stdout, done.stderr.count("\n")) == ("", 1)
-        return done.stderr
-
-    return run
-
-
-def make_plan(run, flags=ONE_ROUND, path="p"):
-    run(f"plan --domain domain.txt --users 3000 --output {path} {flags}")
-    return Plan.read(path)
+from tests.pipelines.parties.support import ONE_ROUND, TWO_ROUNDS, lines_in, make_plan
 
 
 def valid_lines(plan, count):
@@ -54,13 +36,15 @@ def write(path, lines):
     Path(path).write_text("".join(line + "\n" for line in lines))
 
 
-def lines_in(folder):
-    return [line for path in sorted(Path(folder).glob("reports-*")) for line in path.read_text().splitlines()]
-
-
 def shuffled_batch(run, plan, count, folder="s"):
     write(f"{folder}.in", valid_lines(plan, count))
     run(f"shuffle {folder}.in --plan p --output {folder}")
+
+
+def assert_random(order):
+    count = len(order)
+    assert abs(np.corrcoef(order, np.arange(count))[0, 1]) < 5 / np.sqrt(count)
+    assert abs(np.mean(np.diff(order) > 0) - 0.5) < 5 / np.sqrt(12 * count)
 
 
 def test_a_log_becomes_a_release_through_the_three_jobs(run, sample):
@@ -118,6 +102,15 @@ def test_a_ledger_charges_the_same_reports_once_and_refuses_before_anything_is_w
     assert not Path("over").exists()
 
 
+def test_a_release_from_the_ledger_says_that_it_keeps_its_first_confidence(run):
+    shuffled_batch(run, make_plan(run), 200)
+    Ledger.create("ledger", central_epsilon=5)
+    aggregate = "aggregate s --plan p --ledger ledger --output out --overwrite --confidence"
+    assert run(f"{aggregate} 0.5") == ""
+    assert "keeps its first --confidence of 0.5" in run(f"{aggregate} 0.99")
+    assert read_release("out").confidence == 0.5
+
+
 def test_privatize_refuses_a_dear_plan_a_seed_and_an_unknown_item(run):
     make_plan(run)
     assert "above the limit" in run("privatize events.parquet --plan p --max-local-epsilon 0.9 --output r", 3)
@@ -150,8 +143,7 @@ def test_the_shuffler_keeps_only_the_reports_and_nothing_of_their_order(run, mon
     assert "set aside 5 messages (2 malformed, 1 newer version, 1 other plan, 1 out of range)" in notice
     assert Counter(lines_in("s")) == Counter(lines)
     order = [int(line[-4:], 16) for line in lines_in("s")]
-    assert abs(np.corrcoef(order, np.arange(2000))[0, 1]) < 5 / np.sqrt(2000)
-    assert abs(np.mean(np.diff(order) > 0) - 0.5) < 5 / np.sqrt(12 * 2000)
+    assert_random(order)
     sizes = {path.name: path.stat().st_size // 37 for path in Path("s").glob("reports-*")}
     assert sizes == {"reports-00000.txt": 700, "reports-00001.txt": 700, "reports-00002.txt": 600}
     assert json.loads(Path("s/batch.json").read_text()).keys() == {
@@ -167,6 +159,30 @@ def test_the_shuffler_keeps_only_the_reports_and_nothing_of_their_order(run, mon
     assert "--overwrite" in run("shuffle few --plan p --output s", status=2)
     run("shuffle few --plan p --output s --overwrite")
     assert Counter(lines_in("s")) == Counter(lines[:100])
+
+
+def test_a_holders_reports_keep_nothing_of_the_logs_order(run, monkeypatch):
+    """Both figures are within 5 standard deviations of a random order's: one run in 800,000 fails."""
+    monkeypatch.setattr("transforms.user_batch.MOST_USERS", 100)
+    monkeypatch.setattr("pipelines.parties.jobs.buckets_for", lambda shards: 8)
+    items = [str(item) for item in range(2000)]
+    write("domain.txt", items)
+    pq.write_table(pa.table({"user_id": [f"u{item}" for item in items], "item": items}), "sorted.parquet")
+    make_plan(run, "--protocol one-record --local-epsilon 40")
+    run("privatize sorted.parquet --plan p --max-local-epsilon 40 --output r")
+    order = [int(line[-4:], 16) for line in lines_in("r")]
+    assert sorted(order) == list(range(2000))
+    assert_random(order)
+    assert json.loads(Path("r/batch.json").read_text())["shuffled"] is None
+
+
+def test_the_shuffler_refuses_its_own_earlier_output(run):
+    plan = make_plan(run)
+    Path("inbox").mkdir()
+    shuffled_batch(run, plan, 200, "inbox/s")
+    for paths in "inbox", "inbox/s", "inbox/s.in inbox/*/*.txt", "inbox/s/reports-00000.txt":
+        assert "inbox/s is already shuffled" in run(f"shuffle {paths} --plan p --output twice", status=2)
+    assert not Path("twice").exists()
 
 
 def test_junk_does_not_count_toward_the_shufflers_minimum_nor_can_a_flag_lower_the_plans(run):
