@@ -196,7 +196,7 @@ class Day:
 
         def count() -> Iterator[bytes]:
             tallies = [
-                aggregate._count((part, round)) for part in shuffle._sort((0, values_of(bucket)), None)
+                aggregate._count((part, round))[0] for part in shuffle._sort((0, values_of(bucket)), None)
             ]
             return coded([aggregate.TallyFn().merge_accumulators(tallies)])
 

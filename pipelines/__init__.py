@@ -6,6 +6,7 @@ The names in `__all__` are the public interface.
 from typing import TYPE_CHECKING
 
 from ldp.exports import lazy_exports
+from pipelines.beam_noise import silence_beam_import
 
 if TYPE_CHECKING:
     from pipelines.api import estimate
@@ -13,3 +14,5 @@ if TYPE_CHECKING:
 __all__ = ["estimate"]
 
 __getattr__ = lazy_exports(__name__, {"api": "estimate"})
+
+silence_beam_import()

@@ -10,6 +10,7 @@ import apache_beam as beam
 from ldp.reports import unpack
 from ldp.round import Round, Tally
 from transforms.attach import DEFAULT_LANES, RoundSource, WithRound
+from transforms.threads import ConcurrentFlatMapFn
 
 
 class TallyFn(beam.CombineFn):
@@ -43,7 +44,7 @@ class Aggregate(beam.PTransform):
         return (
             shuffled
             | WithRound(self._round, _lane, self._buckets)
-            | "Count" >> beam.Map(_count)
+            | "Count" >> beam.ParDo(ConcurrentFlatMapFn(_count).within(shuffled.pipeline))
             | "Add" >> beam.CombineGlobally(TallyFn()).without_defaults()
         )
 
@@ -52,6 +53,6 @@ def _lane(element: tuple[int, Any]) -> int:
     return hash(element[:1])  # positions differ in their high bits, which a tuple's hash spreads
 
 
-def _count(pair: tuple[tuple[int, Any], Round]) -> Tally:
+def _count(pair: tuple[tuple[int, Any], Round]) -> list[Tally]:
     (_, reports), round = pair
-    return round.tally(unpack(reports, round.report_bounds))
+    return [round.tally(unpack(reports, round.report_bounds))]

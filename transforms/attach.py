@@ -30,7 +30,7 @@ class Attach(beam.PTransform):
         self._lanes = lanes
 
     def expand(self, elements: beam.PCollection) -> beam.PCollection:
-        if not elements.pipeline.options.view_as(StandardOptions).streaming:
+        if not _is_stream(elements):
             return elements | "Pair" >> beam.Map(_pair, beam.pvalue.AsList(self._values))
         keyed = tuple[int, tuple[bool, Any]]
         own = elements | "Key" >> beam.Map(_key, self._lane, self._lanes).with_output_types(keyed)
@@ -50,7 +50,13 @@ class WithRound(beam.PTransform):
     def expand(self, elements: beam.PCollection) -> beam.PCollection:
         if isinstance(self._round, Round):
             return elements | beam.Map(_pair, self._round)
-        return elements | Attach(self._round, self._lane, self._lanes) | beam.FlatMap(_the_only_round)
+        if not _is_stream(elements):
+            return elements | beam.FlatMap(_with_the_only, beam.pvalue.AsList(self._round))
+        return elements | Attach(self._round, self._lane, self._lanes) | beam.FlatMapTuple(_with_the_only)
+
+
+def _is_stream(elements: beam.PCollection) -> bool:
+    return bool(elements.pipeline.options.view_as(StandardOptions).streaming)
 
 
 def _pair(element: Any, attached: Any) -> tuple[Any, Any]:
@@ -70,8 +76,7 @@ def _join(group: tuple[int, Iterable[tuple[bool, Any]]]) -> Iterator[tuple[Any, 
     yield from ((element, values) for is_value, element in group[1] if not is_value)
 
 
-def _the_only_round(pair: tuple[Any, list[Round]]) -> list[tuple[Any, Round]]:
-    element, rounds = pair
+def _with_the_only(element: Any, rounds: list[Round]) -> list[tuple[Any, Round]]:
     if len(rounds) > 1:
         raise ValueError("a window has several rounds at once, so its users would report more than once")
     return [(element, round) for round in rounds]

@@ -11,6 +11,7 @@ import numpy as np
 from ldp.arrays import Integers
 from ldp.errors import InputError
 from ldp.randomness import Random, random_source
+from transforms.threads import ConcurrentFlatMapFn
 from transforms.user_batch import narrow
 
 _MOST_BYTES = 2**22
@@ -39,7 +40,7 @@ class Shuffle(beam.PTransform):
             reports
             | "Scatter" >> beam.FlatMap(_scatter, self._buckets, self._seed)
             | "Gather" >> beam.GroupByKey()
-            | "Sort" >> beam.FlatMap(_sort, self._seed)
+            | "Sort" >> beam.ParDo(ConcurrentFlatMapFn(_sort, self._seed).within(reports.pipeline))
         )
 
 
