@@ -1,6 +1,7 @@
 """With a memory, a holder never lets a second draw be seen."""
 
 import shutil
+from contextlib import nullcontext
 from pathlib import Path
 
 import pytest
@@ -58,7 +59,7 @@ def test_where_locks_do_not_work_the_slower_of_two_runs_still_publishes_nothing(
         Path("r").rename("sent")
         take_turn(*arguments)
 
-    monkeypatch.setattr(once.fcntl, "flock", lambda file, how: None)
+    monkeypatch.setattr(once, "_only_run", nullcontext)
     monkeypatch.setattr(once, "take_turn", overtaken)
     assert "has been answered" in run(f"{HOLDER} --output r", status=3)
     assert not Path("r").exists()
