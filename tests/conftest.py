@@ -12,6 +12,11 @@ SHARED = CHECKOUT.parent / "shared"
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
+def pytest_make_parametrize_id(val):
+    """Compressed bytes hold the time of day, and parallel workers must agree on each test's name."""
+    return "bytes" if isinstance(val, bytes) else None
+
+
 @pytest.fixture
 def sample(tmp_path, monkeypatch):
     """Work in a folder that holds events.parquet and domain.txt. Gives the log."""

@@ -63,6 +63,7 @@ class _Bars:
                 "Estimates",
                 page.note(self._reading(len(clear))),
                 self._tables(clear, _OPEN_ROWS, most_items),
+                *map(page.note, wording.blind_spots(self.release)),
             ),
         ]
         if len(unclear):

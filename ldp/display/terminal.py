@@ -47,6 +47,7 @@ def format_release(release: Release, encoding: str | None = None) -> str:
         f"{wording.counted(release.guarantee.users, 'user')}; {wording.weighting(release)}. Protocol "
         f"{release.protocol}; expected total variation error {wording.expected_error(release)}.",
         *([f"Choice: {parameters['reason']}."] if "reason" in parameters else []),
+        *wording.blind_spots(release),
         *(f"Warning: {warning}" for warning in release.estimate.warnings),
     ]
     return _finished(lines, release.statement, release.ledger, encoding)

@@ -58,6 +58,17 @@ def expected_error(release: Release) -> str:
     return f"{error:.2g}" if math.isfinite(error) else "unknown"
 
 
+def blind_spots(release: Release) -> list[str]:
+    """What the intervals cannot see. Whoever publishes them should be told."""
+    weight = release.estimate.parameters.get("clipped_weight_at_most")
+    if not isinstance(weight, float) or not 0 < weight <= 1:
+        return []
+    return [
+        "Users far from the rest were clipped. A small group that keeps to one item, such as robots, can put "
+        f"its share above its interval, by up to about {weight:.1%}; the protocol one-record does not clip."
+    ]
+
+
 def ends(window: Window) -> tuple[str, str]:
     """Whole days by their first and last date; other windows by the times of their ends."""
     start, end = window.start.astimezone(zone_of(window)), window.end.astimezone(zone_of(window))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -19,6 +20,7 @@ from pipelines.reading.times import TimeParser
 from transforms.figures import DEFAULT_MAX_BAD_SHARE, LogFigures
 from transforms.text import as_text, is_text, one_array
 
+_FILES_OPENED_AT_ONCE = 8
 _USUAL_COMPRESSION = 5
 _PLACEHOLDERS = ("NULL", "null", "None", "NA", "N/A", "#N/A", "<NA>", "Total", "TOTAL", "\\N")
 
@@ -65,10 +67,16 @@ class Log:
         columns = column_roles(self.user_column, self.item_column, self.time_column)
         sizes = find_files(self.path)
         ignored = {os.path.abspath(path) for path in self.ignore} if len(sizes) > 1 else set()
-        splits: list[Split] = []
-        for path, size in sizes.items():
-            if os.path.abspath(path) not in ignored:
-                splits += _file_splits(SourceFile(path, columns, self.encoding), size)
+        files = [
+            SourceFile(path, columns, self.encoding) for path in sizes if os.path.abspath(path) not in ignored
+        ]
+        # In a bucket each file costs round trips, and a template's launcher has minutes for all of them.
+        with ThreadPoolExecutor(_FILES_OPENED_AT_ONCE) as pool:
+            splits = [
+                split
+                for own in pool.map(_file_splits, files, [sizes[file.path] for file in files])
+                for split in own
+            ]
         if not splits:
             raise InputError(f"the log {self.path} is empty; give a file with at least one row")
         return splits

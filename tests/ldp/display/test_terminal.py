@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from ldp.display import wording
+from ldp.display.release_page import release_page
 from ldp.display.terminal import format_release, format_series
 from ldp.release import Window
 from ldp.series import Series
@@ -22,6 +23,14 @@ def test_a_large_release_takes_one_screen():
     assert f"? {(release.interval[0] == 0).sum():,} of 10,000 items cannot be told from zero" in lines
     assert "Warning: users differ" in lines
     assert "\n".join(lines).endswith(release.statement)
+
+
+def test_a_release_that_clipped_says_what_its_intervals_cannot_see():
+    plain = made_up()
+    clipped = replace(plain, estimate=replace(plain.estimate, parameters={"clipped_weight_at_most": 0.031}))
+    for display in format_release, release_page:
+        assert "above its interval, by up to about 3.1%" in display(clipped)
+        assert "above its interval" not in display(plain)
 
 
 def test_a_long_series_takes_one_screen():
