@@ -52,7 +52,8 @@ class Method:
         for option in fields(self)[1:]:
             flag = "--" + option.name.replace("_", "-")
             given = getattr(self, option.name) != option.default
-            if given and option.name not in protocol.options:
+            # The number of records describes the data, so one command line can serve every protocol.
+            if given and option.name not in {*protocol.options, "records_per_user"}:
                 raise InputError(f"the protocol {self.protocol} does not use {flag}; leave it out")
             if not given and option.name in protocol.required:
                 raise InputError(f"the protocol {self.protocol} needs {flag}; give it")

@@ -124,7 +124,7 @@ def test_a_seeded_prior_cannot_enter_a_private_release(sample, ldp):
         (["--domain", "twice.txt"], "home"),
         (["--domain", "short.txt", "--unknown", "error"], "--unknown"),
         (["--protocol", "als"], "--records-per-user"),
-        (["--records-per-user", "5"], "--records-per-user"),
+        (["--regime", "small-m"], "--regime"),
         (["--confidence", "95"], "--confidence"),
         (["--min-users", "3001"], "--min-users"),
         (["--shards", "0"], "shards"),
