@@ -47,8 +47,9 @@ def beam_options(flags: Sequence[str], *, streaming: bool = False) -> PipelineOp
         )
     on_flink = runner in ("flink", "portable")
     _refuse_unknown(unknown, names, FLINK_OPTIONS if on_flink else frozenset())
-    # Beam would call the job server's flags unparseable, although it passes them on.
+    # Beam calls the job server's flags unparseable though it passes them on, and talks after our last line.
     logging.getLogger(pipeline_options.__name__).setLevel(logging.ERROR)
+    logging.getLogger("apache_beam.utils.subprocess_server").setLevel(logging.ERROR)
     options_type = _EmbeddedOptions if runner in _EMBEDDED_NAMES else PipelineOptions
     options = options_type(list(for_flink_stream(flags) if streaming and on_flink else flags))
     standard = options.view_as(StandardOptions)

@@ -31,7 +31,7 @@ class ReadLog(Source):
         self.rows = sum(split.rows for split in self._splits)
         self.max_bad_share = log.max_bad_share
 
-    def expand(self, pipeline: Any) -> tuple[beam.PCollection, beam.PCollection]:
+    def expand(self, pipeline: Any) -> Any:
         read = beam.FlatMap(_read, self._log).with_outputs("figures", main="batches")
         outputs = pipeline | "Splits" >> beam.Create(self._splits) | "Read" >> read
         return outputs.batches, outputs.figures
@@ -45,7 +45,7 @@ class ReadTable(Source):
         self._parcels = [wrap([batch], spill)[0] for batch in record_batches(table, "user", "item")]
         self.rows = len(table)
 
-    def expand(self, pipeline: Any) -> tuple[beam.PCollection, beam.PCollection]:
+    def expand(self, pipeline: Any) -> Any:
         batches = pipeline | "Parcels" >> beam.Create(self._parcels) | "Open" >> beam.Map(Parcel.open)
         return batches, pipeline | "NoneLost" >> beam.Create([LogFigures()])
 

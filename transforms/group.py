@@ -68,7 +68,7 @@ class EncodeRecords(beam.PTransform):
         super().__init__()
         self._domain = domain
 
-    def expand(self, batches: beam.PCollection) -> tuple[beam.PCollection, beam.PCollection]:
+    def expand(self, batches: beam.PCollection) -> Any:
         outputs = batches | "Encode" >> beam.ParDo(_EncodeFn(self._domain)).with_outputs(
             "figures", main="keyed"
         )

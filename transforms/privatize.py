@@ -67,7 +67,7 @@ class PrivatizeShare(beam.PTransform):
         self._round = round
         self._report = PrivatizeFn(seed, stage, ask_everyone=False)
 
-    def expand(self, users: beam.PCollection) -> tuple[beam.PCollection, beam.PCollection]:
+    def expand(self, users: beam.PCollection) -> Any:
         paired = users | WithRound(self._round, attrgetter("number"), self._lanes)
         report = beam.ParDo(self._report.within(users.pipeline))
         outputs = paired | "Report" >> report.with_outputs(_WAITING, main="reports")

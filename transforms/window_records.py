@@ -22,7 +22,7 @@ class WindowRecords(beam.PTransform):
         self._windows = windows
         self._wanted = wanted
 
-    def expand(self, batches: beam.PCollection) -> tuple[beam.PCollection, beam.PCollection]:
+    def expand(self, batches: beam.PCollection) -> Any:
         cut = beam.FlatMap(_cut, self._windows, self._wanted).with_outputs("figures", main="records")
         outputs = batches | "Cut" >> cut
         return outputs.records | beam.WindowInto(self._windows.window_fn()), outputs.figures

@@ -67,7 +67,7 @@ class CheckReports(beam.PTransform):
         super().__init__()
         self._plan = plan
 
-    def expand(self, reports: beam.PCollection) -> tuple[beam.PCollection, beam.PCollection]:
+    def expand(self, reports: beam.PCollection) -> Any:
         require_one_pane(reports.windowing)
         chunks, single = reports | "Sort" >> beam.Partition(_is_single, 2)
         gathered = single | "Gather" >> beam.BatchElements(4096, 4096) | "Chunk" >> beam.Map(_chunk)
