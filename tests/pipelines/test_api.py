@@ -16,7 +16,7 @@ def test_arrow_pandas_and_polars_give_the_same_release():
     frames = LOG, LOG.to_pandas().astype({"item": "category"}), pl.from_arrow(LOG)
     releases = [estimate(frame, SECTIONS, local_epsilon=4, method=ONE_RECORD, seed=1) for frame in frames]
     assert len({release.to_json() for release in releases}) == 1
-    # The TV is 0.025 ± 0.006 here, and that of the uniform distribution is 0.3.
+    # The TV is 0.025 ± 0.007 here, and that of the uniform distribution is 0.32.
     assert np.abs(releases[0].estimate.shares[:-1] - mean_histogram(LOG)).sum() / 2 < 0.06
     assert pd.DataFrame(releases[0].columns())["item"].tolist() == [*SECTIONS, "(other)"]
 

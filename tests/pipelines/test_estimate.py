@@ -34,7 +34,7 @@ def test_a_log_becomes_a_release_with_nothing_else_printed(sample):
     shares = np.array([row["estimate"] for row in release["items"]])
     assert shares.min() >= 0
     assert shares.sum() == pytest.approx(1)
-    # The TV is 0.025 ± 0.006 here, and that of the uniform distribution is 0.3.
+    # The TV is 0.025 ± 0.007 here, and that of the uniform distribution is 0.32.
     assert np.abs(shares[:-1] - mean_histogram(sample)).sum() / 2 < 0.06
     assert (release["protocol"], release["privacy"]["users"], release["privacy"]["local_epsilon"]) == (
         "auto",

@@ -29,10 +29,10 @@ def released(elements, *arguments, streaming=False, **options):
 
 @pytest.mark.parametrize("streaming", [False, True])
 def test_batches_give_the_mean_users_histogram(streaming):
-    """One-record's TV here is 0.031 ± 0.007, and the uniform distribution's is 0.31."""
+    """The TV here is 0.021 ± 0.005, and the uniform distribution's is 0.33."""
     (release,) = released(LOG.to_batches(100_000), BUDGET, streaming=streaming)
     assert release.guarantee == BUDGET.guarantee(20_000)
-    assert error(release.estimate.shares) < 0.065
+    assert error(release.estimate.shares) < 0.05
     assert not release.private
 
 
@@ -57,7 +57,7 @@ def test_the_steps_work_one_by_one():
         )
     )
     assert tally.reports == 20_000
-    assert error(round.decode(tally).shares) < 0.065
+    assert error(round.decode(tally).shares) < 0.05
 
 
 def windowed(pipeline, events, *arguments, **options):
