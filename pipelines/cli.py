@@ -36,6 +36,10 @@ class Parser(argparse.ArgumentParser):
 
 def build_parser(command: str | None) -> Parser:
     parser = Parser(prog="ldp", description="Histograms that protect all of a user's records at once.")
+    if command == "--version":
+        from importlib.metadata import version  # slow to import
+
+        parser.add_argument("--version", action="version", version=f"userldp {version('userldp')}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, summary in COMMANDS.items():
         subparser = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)

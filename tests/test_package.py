@@ -85,6 +85,7 @@ def test_it_installs_and_runs_outside_the_checkout(sample, tmp_path, route):
     assert files(site) == files(source)
     installed = os.environ | {"PYTHONPATH": str(site)}
     assert run(sys.executable, "-c", "import ldp; print(ldp.__file__)", env=installed).startswith(str(site))
+    assert run(sys.executable, site / "bin/ldp", "--version", env=installed).startswith("userldp 0.")
     flags = "--domain", "domain.txt", "--output", "out", "--local-epsilon", "1"
     run(sys.executable, site / "bin/ldp", "estimate", "events.parquet", *flags, env=installed)
     assert json.loads((tmp_path / "out/estimate.json").read_text())["privacy"]["users"] == 3000

@@ -64,8 +64,8 @@ def blind_spots(release: Release) -> list[str]:
     if not isinstance(weight, float) or not 0 < weight <= 1:
         return []
     return [
-        "Users far from the rest were clipped. A small group that keeps to one item, such as robots, can put "
-        f"its share above its interval, by up to about {weight:.1%}; the protocol one-record does not clip."
+        f"Clipping distant users removed at most about {weight:.1%} of the weight. If a small group of them, "
+        "such as robots, keeps to one item, its share can lie above its interval; one-record does not clip."
     ]
 
 

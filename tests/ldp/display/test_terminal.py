@@ -29,7 +29,7 @@ def test_a_release_that_clipped_says_what_its_intervals_cannot_see():
     plain = made_up()
     clipped = replace(plain, estimate=replace(plain.estimate, parameters={"clipped_weight_at_most": 0.031}))
     for display in format_release, release_page:
-        assert "above its interval, by up to about 3.1%" in display(clipped)
+        assert "removed at most about 3.1% of the weight" in display(clipped)
         assert "above its interval" not in display(plain)
 
 
