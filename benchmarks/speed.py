@@ -125,10 +125,10 @@ def start_up() -> None:
 def pipeline_dp() -> None:
     """As large as msnbc and as active; PipelineDP would need many minutes for the standard log."""
     log = GeneratedLog(rows=5_000_000, users=1_000_000, categories=17)
-    own, peer = (
-        ours(log),
-        measure([PEERS, CHECKOUT / "benchmarks/peers/pipeline_dp_count.py", *files(log)], 1),
-    )
+    before = ours(log)
+    peer = measure([PEERS, CHECKOUT / "benchmarks/peers/pipeline_dp_count.py", *files(log)], 1)
+    # The peer runs for minutes, in which the machine's speed drifts. So ours is timed on both sides of it.
+    own = replace(before, seconds=(before.seconds + ours.__wrapped__(log).seconds) / 2)
     rates = [f"{log.rows / cost.seconds:,.0f} rows/s" for cost in (own, peer)]
     row(
         "5 million rows, a million users, k = 17",

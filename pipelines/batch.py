@@ -23,7 +23,7 @@ from transforms.protocol import CountUsers, RunProtocol
 from transforms.window_records import WindowRecords
 from transforms.windows import Windows, release_window
 
-_LEAST_SHARDS_ON_A_CLUSTER = 16
+_LEAST_SHARDS = 16
 
 
 @dataclass(frozen=True)
@@ -116,7 +116,9 @@ class BatchJob:
 
 def shard_count(rows: int, embedded: bool) -> int:
     """About a million rows each: enough to be worth an element, and little enough to group in cache."""
-    return max(rows // BATCH_ROWS + 1, 1 if embedded else _LEAST_SHARDS_ON_A_CLUSTER)
+    # A middling log is cut finer, or some of the embedded runner's threads would stand idle.
+    least = min(4 * rows // BATCH_ROWS, _LEAST_SHARDS) if embedded else _LEAST_SHARDS
+    return max(rows // BATCH_ROWS + 1, least)
 
 
 def _check_log(figures: LogFigures, max_bad_share: float) -> list[str]:
