@@ -38,10 +38,10 @@ class Random:
         """Integers in [0, bound), with no modulo bias. An array of bounds is broadcast to `shape`."""
         bounds = np.asarray(bound).astype(np.uint64)
         words = self.words(shape)
-        values = words % bounds
+        run_starts = words // bounds * bounds  # numpy divides several times faster than it takes remainders
         # A word in the last, incomplete run of `bound` values would favour the small remainders.
-        redraw = words - values > ~bounds + np.uint64(1)
-        result = values.view(np.int64)
+        redraw = run_starts > ~bounds + np.uint64(1)
+        result = (words - run_starts).view(np.int64)
         if redraw.any():
             left = np.broadcast_to(bounds, words.shape)[redraw]
             result[redraw] = self.integers(left, len(left))

@@ -100,8 +100,11 @@ class Users:
         """The category of one uniformly drawn record of each user."""
         if len(self.items) == len(self):
             return self.items.copy()
-        chosen = np.cumsum(self.totals) - self.totals + random.integers(self.totals, len(self))
-        return self.items[np.searchsorted(np.cumsum(self.counts), chosen, side="right")]
+        ends = np.cumsum(self.counts)
+        user_ends = ends[self.offsets[1:] - 1]
+        totals = np.diff(user_ends, prepend=0)
+        chosen = user_ends - totals + random.integers(totals, len(self))
+        return self.items[np.searchsorted(ends, chosen, side="right")]
 
 
 def _run_edges(ordered: Integers) -> Integers:

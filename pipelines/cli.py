@@ -85,6 +85,8 @@ def run_as_program() -> NoReturn:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     # Importing Beam makes a million long-lived objects; sweeping them again and again is wasted.
     gc.set_threshold(200_000)
+    # The job's own threads fill the cores, and idle BLAS threads would spin beside them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     status = main()
     if status == INTERRUPTED:
         # An interrupt can strand one of the runner's threads, and a normal exit would wait for it.

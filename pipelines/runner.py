@@ -7,7 +7,7 @@ import difflib
 import logging
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import apache_beam as beam
@@ -15,6 +15,7 @@ from apache_beam.options import pipeline_options
 from apache_beam.options.pipeline_options import PipelineOptions, StandardOptions
 
 from ldp.errors import BudgetError, InputError
+from pipelines.dofn_specs import inspecting_once
 from pipelines.flink_options import FLINK_OPTIONS, for_flink_stream
 
 # Plain DirectRunner would first try to download Prism.
@@ -81,7 +82,7 @@ def new_pipeline(options: PipelineOptions) -> beam.Pipeline:
 @contextmanager
 def running(options: PipelineOptions) -> Iterator[Any]:
     """A pipeline to build in the block. It runs to its end when the block is left."""
-    with quiet(options), plain_errors(options):
+    with quiet(options), plain_errors(options), inspecting_once() if is_embedded(options) else nullcontext():
         pipeline = new_pipeline(options)
         yield pipeline
         result = pipeline.run(test_runner_api=not is_embedded(options))  # a slow self-check

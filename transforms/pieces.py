@@ -15,6 +15,7 @@ from transforms.user_batch import narrow
 # A shard is counted whenever this many rows wait, so its memory follows its users and not its rows.
 _MOST_WAITING_ROWS = 2**22
 _LEAST_ROWS_WORTH_COUNTING = 2**12
+_MOST_ID_SPAN = 2**32  # what `Users.from_records` takes
 
 
 def keyed_records(ids: pa.Array, items: Integers) -> list[pa.RecordBatch]:
@@ -40,7 +41,8 @@ def cut(records: pa.RecordBatch, keys: Integers, key_count: int) -> dict[int, pa
 
 def compact(pieces: Sequence[pa.RecordBatch]) -> pa.RecordBatch:
     """One row for each user and item of pieces that share a kind of id."""
-    ids, users = _count(pieces)
+    ids, owners = _numbered(pieces)
+    users = _count(pieces, owners)
     columns = {"user": ids.take(users.owners), "item": narrow(users.items), "count": narrow(users.counts)}
     return pa.record_batch(columns)
 
@@ -60,17 +62,32 @@ def by_kind(pieces: Iterable[pa.RecordBatch]) -> Iterator[list[pa.RecordBatch]]:
 
 def group_users(pieces: Iterable[pa.RecordBatch]) -> Users:
     """Every user's histogram, from all the pieces of one shard."""
-    return Users.concatenate([_count(alike)[1] for alike in by_kind(pieces)])
+    return Users.concatenate([_count(alike, _owners(alike)) for alike in by_kind(pieces)])
 
 
-def _count(pieces: Sequence[pa.RecordBatch]) -> tuple[pa.Array, Users]:
+def _numbered(pieces: Sequence[pa.RecordBatch]) -> tuple[pa.Array, Integers]:
+    """The distinct ids, and which of them each row has."""
     encoded = pa.chunked_array([piece["user"] for piece in pieces]).dictionary_encode()
     owners = np.concatenate([chunk.indices.to_numpy() for chunk in encoded.chunks])
+    return encoded.chunks[-1].dictionary, owners
+
+
+def _owners(pieces: Sequence[pa.RecordBatch]) -> Integers:
+    """A number for each row's user. Ids that lie close together, as a database's keys do, need no hashing."""
+    if pa.types.is_integer(pieces[0]["user"].type):
+        ids = np.concatenate([piece["user"].to_numpy() for piece in pieces])
+        ids -= ids.min()
+        if ids.max() < _MOST_ID_SPAN:
+            return ids
+    return _numbered(pieces)[1]
+
+
+def _count(pieces: Sequence[pa.RecordBatch], owners: Integers) -> Users:
     items = np.concatenate([piece["item"].to_numpy() for piece in pieces])
     counts = None
     if any("count" in piece.schema.names for piece in pieces):
         counts = np.concatenate([_counts(piece) for piece in pieces], dtype=np.int64, casting="unsafe")
-    return encoded.chunks[-1].dictionary, Users.from_records(owners, items, counts)
+    return Users.from_records(owners, items, counts)
 
 
 def _counts(piece: pa.RecordBatch) -> Integers:

@@ -48,7 +48,7 @@ def _scatter(reports: np.ndarray, buckets: int, seed: int | None) -> list[tuple[
     random = random_source(seed, 0 if seed is None else zlib.crc32(reports.tobytes()))
     leading = (random.words(len(reports)) >> np.uint64(32)) * np.uint64(buckets) >> np.uint64(32)
     chosen = narrow(leading)
-    ordered = reports[np.argsort(chosen, kind="stable")]
+    ordered = reports.take(np.argsort(chosen, kind="stable"), axis=0)
     pieces = np.split(ordered, np.cumsum(np.bincount(chosen))[:-1])
     return [(bucket, piece) for bucket, piece in enumerate(pieces) if len(piece)]
 
@@ -56,7 +56,7 @@ def _scatter(reports: np.ndarray, buckets: int, seed: int | None) -> list[tuple[
 def _sort(group: tuple[int, Iterable[np.ndarray]], seed: int | None) -> Iterator[tuple[int, np.ndarray]]:
     bucket, pieces = group
     reports = np.concatenate(list(pieces))
-    reports = reports[_random_order(len(reports), random_source(seed, bucket, len(reports)))]
+    reports = reports.take(_random_order(len(reports), random_source(seed, bucket, len(reports))), axis=0)
     step = max(1, _MOST_BYTES // reports.shape[1])
     for part, start in enumerate(range(0, len(reports), step)):
         yield (bucket << _PART_BITS) + part, reports[start : start + step]

@@ -51,6 +51,13 @@ def test_integers_at_the_edges_meet_their_text(number):
     assert grouped(elements) == [((0, 1), (1, 1)), ((2, 2),)]
 
 
+@pytest.mark.parametrize("least", [0, 2**62])
+@pytest.mark.parametrize("span", [2**30, 2**32 - 1, 2**32, 2**62 - 1])
+def test_integer_ids_stay_apart_however_far_they_spread(least, span):
+    users = [least + span, least, least + 1, least + span, least]
+    assert grouped([batch(users, list("abcbb"))], shards=1) == expected(users, [0, 1, 2, 1, 1])
+
+
 def test_ids_that_differ_as_text_stay_apart():
     ids = ["7", "07", "007", str(2**64 + 7), str(2**65 + 7), "x" * 300 + "1", "x" * 300 + "2"]
     assert len(grouped([batch(ids, ["a"] * len(ids))])) == len(ids)

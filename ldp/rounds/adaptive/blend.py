@@ -63,7 +63,7 @@ class Blend(Round):
             asked = reports[:, 0] == number
             columns = slice(1, 1 + len(part.report_bounds))
             if asked.sum() > _NEARLY_ALL * len(users):
-                reports[asked, columns] = part.privatize(users, random)[asked]
+                np.copyto(reports[:, columns], part.privatize(users, random), where=asked[:, None])
             elif asked.any():
                 reports[asked, columns] = part.privatize(users.select(asked), random)
         return reports
