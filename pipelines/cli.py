@@ -87,6 +87,8 @@ def run_as_program() -> NoReturn:
     gc.set_threshold(200_000)
     # The job's own threads fill the cores, and idle BLAS threads would spin beside them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Arrow's own allocator is no faster here, and holds on to memory that numpy could use again.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     status = main()
     if status == INTERRUPTED:
         # An interrupt can strand one of the runner's threads, and a normal exit would wait for it.
