@@ -21,7 +21,3 @@ def cdf(values: Floats) -> Floats:
 
 def quantile(chances: Floats) -> Floats:
     return np.interp(chances, _BELOW, _POINTS)
-
-
-def density(values: Floats) -> Floats:
-    return np.exp(-(np.clip(values, -_EDGE, _EDGE) ** 2) / 2) / math.sqrt(2 * math.pi)

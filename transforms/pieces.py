@@ -9,22 +9,12 @@ import pyarrow as pa
 
 from ldp.arrays import Integers
 from ldp.users import Users
-from transforms.ids import split_ids
 from transforms.user_batch import narrow
 
 # A shard is counted whenever this many rows wait, so its memory follows its users and not its rows.
 _MOST_WAITING_ROWS = 2**22
 _LEAST_ROWS_WORTH_COUNTING = 2**12
 _MOST_ID_SPAN = 2**32  # what `Users.from_records` takes
-
-
-def keyed_records(ids: pa.Array, items: Integers) -> list[pa.RecordBatch]:
-    """One batch for each kind of id present. Rows without an id are left out."""
-    items = narrow(items)
-    return [
-        pa.record_batch({"user": keys, "item": items if rows is None else items[rows]})
-        for keys, rows in split_ids(ids)
-    ]
 
 
 def cut(records: pa.RecordBatch, keys: Integers, key_count: int) -> dict[int, pa.RecordBatch]:
