@@ -1,4 +1,4 @@
-"""Prints the tables of docs/accuracy.md, and fails if a figure misses its bar.
+"""Prints the tables of docs/reference/accuracy.md, and fails if a figure misses its bar.
 
 python -m benchmarks.accuracy [TABLE ...] [--logs FOLDER]
 """
@@ -15,13 +15,13 @@ import numpy as np
 
 from benchmarks.accuracy_decoders import DECODERS
 from benchmarks.accuracy_measures import REAL_LOGS, Population, Runs
-from ldp.advice import Scenario
 from ldp.estimate import project_onto_simplex
-from ldp.oracles import best_oracle
-from ldp.protocol import Method
+from ldp.mechanisms.oracles import best_oracle
+from ldp.mechanisms.randomness import SeededRandom
 from ldp.protocols import protocol_names
-from ldp.randomness import SeededRandom
+from ldp.protocols.method import Method
 from ldp.simulation import all_sample_hadamard, iid_users, total_variation, zipf
+from ldp.simulation.advice import Scenario
 from ldp.simulation.unlike import bursty_users, clustered_users, uneven_users, with_robots
 
 Rows = Iterator[list[str]]  # the heading first

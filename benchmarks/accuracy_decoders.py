@@ -8,7 +8,7 @@ import numpy as np
 
 from ldp.arrays import Floats
 from ldp.estimate import Estimate, project_onto_simplex
-from ldp.oracles import Oracle
+from ldp.mechanisms.oracles import Oracle
 
 _EM_STEPS = 10_000
 

@@ -13,8 +13,8 @@ import pyarrow.parquet as pq
 
 from ldp.arrays import Floats
 from ldp.estimate import Estimate
-from ldp.protocol import Method
-from ldp.randomness import SeededRandom
+from ldp.mechanisms.randomness import SeededRandom
+from ldp.protocols.method import Method
 from ldp.simulation import run_protocol, total_variation
 from ldp.simulation.unlike import true_shares
 from ldp.users import Users

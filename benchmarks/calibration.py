@@ -17,8 +17,8 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from ldp.accounting import BOUNDS
-from ldp.release import Release
-from pipelines.output import read_release
+from ldp.releases.release import Release
+from userldp.pipelines.publishing import read_release
 
 
 def true_shares(log: Path) -> dict[str, float]:
@@ -34,7 +34,7 @@ def release_of(folder: Path, flags: list[str]) -> Release:
     with tempfile.TemporaryDirectory() as scratch:
         output = Path(scratch, "release")
         inputs = [str(folder / "events.parquet"), f"--domain={folder / 'domain.txt'}"]
-        command = [sys.executable, "-m", "pipelines", "estimate", *inputs, f"--output={output}", *flags]
+        command = [sys.executable, "-m", "userldp", "estimate", *inputs, f"--output={output}", *flags]
         subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
         return read_release(output)
 

@@ -19,8 +19,8 @@ from deploy.flink.broker import Broker
 from deploy.flink.cluster import Cluster
 from deploy.flink.job import Job
 from deploy.flink.processes import interrupt_on_termination
-from ldp.release import Window
-from pipelines.output import has_release, read_release, window_folder
+from ldp.releases.release import Window
+from userldp.pipelines.publishing import has_release, read_release, window_folder
 
 ITEMS = [f"item{index}" for index in range(100)]
 RECORDS_PER_USER = 20

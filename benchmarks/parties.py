@@ -13,9 +13,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ldp import Budget, Client, Domain, Method, Plan, Release
-from ldp.collection import conclude, first_plan
-from ldp.protocol import split_users
-from ldp.randomness import SeededRandom
+from ldp.mechanisms.randomness import SeededRandom
+from ldp.parties.collection import conclude, first_plan
+from ldp.protocols.method import split_users
 from ldp.simulation import iid_users, total_variation
 from ldp.users import Users
 
@@ -125,7 +125,7 @@ def _common(flags: list[str], seed: int) -> list[object]:
 
 
 def _ldp(folder: Path, *words: object) -> None:
-    _python(folder, "-m", "pipelines", *words)
+    _python(folder, "-m", "userldp", *words)
 
 
 def _python(folder: Path, *words: object) -> str:

@@ -24,16 +24,16 @@ import pyarrow.parquet as pq
 
 from ldp.accounting import Budget
 from ldp.domain import Domain
-from ldp.protocol import Method, Setting
-from ldp.randomness import Random
-from ldp.release import Release
-from ldp.round import Round
-from pipelines.batch import shard_count
-from pipelines.reading import Log
-from transforms import aggregate, group, shuffle
-from transforms.parcels import wrap
-from transforms.privatize import PrivatizeFn
-from transforms.user_batch import UserBatch
+from ldp.mechanisms.randomness import Random
+from ldp.mechanisms.round import Round
+from ldp.protocols.method import Method, Setting
+from ldp.releases.release import Release
+from userldp.pipelines.jobs.batch import shard_count
+from userldp.pipelines.reading import Log
+from userldp.transforms import aggregate, group, shuffle
+from userldp.transforms.batching.parcels import wrap
+from userldp.transforms.batching.user_batch import UserBatch
+from userldp.transforms.privatize import PrivatizeFn
 
 CODER = beam.coders.FastPrimitivesCoder()
 _PILOT_USERS = 100_000  # whose reports choose the next round

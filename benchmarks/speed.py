@@ -18,14 +18,14 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.generated_logs import GeneratedLog
-from ldp.protocol import Method, Setting, run_rounds
-from ldp.randomness import Random
+from ldp.mechanisms.randomness import Random
+from ldp.protocols.method import Method, Setting, run_rounds
 from ldp.users import Users
 
 CHECKOUT = Path(__file__).resolve().parent.parent
 CACHE = CHECKOUT / "out" / "bench"
 PEERS = CHECKOUT / ".venv-peers" / "bin" / "python"
-LDP = (sys.executable, "-m", "pipelines")
+LDP = (sys.executable, "-m", "userldp")
 STANDARD = GeneratedLog()
 GROUP_BY = """
 import sys, pyarrow.csv, pyarrow.parquet

@@ -4,8 +4,8 @@ import sys
 from pathlib import Path
 
 from ldp import Release
-from pipelines.cli import main
-from pipelines.sample import mean_histogram, write_sample
+from userldp.pipelines.cli import main
+from userldp.pipelines.sample import mean_histogram, write_sample
 
 folder = Path("out/demo")
 folder.mkdir(parents=True, exist_ok=True)

@@ -8,10 +8,10 @@ import numpy as np
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from pipelines.cli import main
-from pipelines.output import read_release
-from pipelines.output.series import released_windows
-from pipelines.sample import SECTIONS, mean_histogram, sample_log
+from userldp.pipelines.cli import main
+from userldp.pipelines.publishing import read_release
+from userldp.pipelines.publishing.series_folder import released_windows
+from userldp.pipelines.sample import SECTIONS, mean_histogram, sample_log
 
 folder = Path("out/demo-stream")
 shutil.rmtree(folder, ignore_errors=True)  # with real data, a rerun like this would spend the budget again

@@ -6,15 +6,17 @@ The names in `__all__` are the public interface.
 from typing import TYPE_CHECKING
 
 from ldp.exports import lazy_exports
+from ldp.former_names import answer_former_names
 
 if TYPE_CHECKING:
     from ldp.accounting import Budget, Guarantee, account, compose
-    from ldp.client import Client
     from ldp.domain import Domain
     from ldp.errors import BudgetError, InputError
-    from ldp.plan import Plan
-    from ldp.protocol import Method, Setting
-    from ldp.release import Release, Window
+    from ldp.parties.client import Client
+    from ldp.parties.plan import Plan
+    from ldp.protocols.method import Method, Setting
+    from ldp.releases.release import Release, Window
+    from ldp.releases.series import Series
 
 __all__ = [
     "Budget",
@@ -26,21 +28,25 @@ __all__ = [
     "Method",
     "Plan",
     "Release",
+    "Series",
     "Setting",
     "Window",
     "account",
     "compose",
 ]
 
-__getattr__ = lazy_exports(
+__getattr__, __dir__ = lazy_exports(
     __name__,
     {
         "accounting": "Budget Guarantee account compose",
-        "client": "Client",
+        "parties.client": "Client",
         "domain": "Domain",
         "errors": "BudgetError InputError",
-        "plan": "Plan",
-        "protocol": "Method Setting",
-        "release": "Release Window",
+        "parties.plan": "Plan",
+        "protocols.method": "Method Setting",
+        "releases.release": "Release Window",
+        "releases.series": "Series",
     },
 )
+
+answer_former_names()

@@ -21,7 +21,7 @@ PADDING = (
 # How text files spell NaN. "NA", "None", "null" and "Nan" can be names, so they stay ids.
 NAN_SPELLINGS = ("NaN", "nan")
 
-# transforms/text.py runs these patterns through RE2, so they keep to the syntax both engines share.
+# arrow_text.py runs these patterns through RE2, so they keep to the syntax that both engines share.
 UUID_PATTERN = r"[0-9a-fA-F]{8}(?:-[0-9a-fA-F]{4}){3}-[0-9a-fA-F]{12}"
 SCIENTIFIC_PATTERN = r"-?[1-9](?:[.,][0-9]+[eE]\+?|[eE]\+)[0-9]{1,3}"
 WHOLE_FLOAT_PATTERN = r"(0|-?[1-9][0-9]*)(?:\.0+|,0)"

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from ldp.arrays import Integers, Mask
-from ldp.randomness import Random
+from ldp.mechanisms.randomness import Random
 
 
 @dataclass(frozen=True, eq=False)

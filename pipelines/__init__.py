@@ -6,13 +6,23 @@ The names in `__all__` are the public interface.
 from typing import TYPE_CHECKING
 
 from ldp.exports import lazy_exports
-from pipelines.beam_noise import silence_beam_import
+from ldp.former_names import adopt
 
 if TYPE_CHECKING:
-    from pipelines.api import estimate
+    from userldp.pipelines.api import estimate
+    from userldp.pipelines.publishing.ledger import Ledger
+    from userldp.pipelines.publishing.release_folder import read_release
 
-__all__ = ["estimate"]
+__all__ = ["Ledger", "estimate", "read_release"]
 
-__getattr__ = lazy_exports(__name__, {"api": "estimate"})
+__getattr__, __dir__ = lazy_exports(
+    __name__,
+    {"api": "estimate", "publishing.ledger": "Ledger", "publishing.release_folder": "read_release"},
+)
 
-silence_beam_import()
+if __name__ == "pipelines":  # found in a checkout, under its former name
+    adopt(__name__)
+else:
+    from userldp.pipelines.runners.beam_noise import silence_beam_import
+
+    silence_beam_import()

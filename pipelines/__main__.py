@@ -1,3 +1,3 @@
-from pipelines.cli import run_as_program
+from userldp.pipelines.cli import run_as_program
 
 run_as_program()

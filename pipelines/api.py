@@ -11,14 +11,14 @@ import pyarrow as pa
 from ldp.accounting import DEFAULT_DELTA, Budget
 from ldp.domain import Domain
 from ldp.errors import InputError
-from ldp.protocol import Method
-from ldp.release import Release
+from ldp.protocols.method import Method
+from ldp.releases.release import Release
 from ldp.text import id_text, value_text
-from pipelines.batch import BatchJob
-from pipelines.runner import beam_options
-from pipelines.source import ReadTable
-from pipelines.workspace import workspace
-from transforms.group import require_columns
+from userldp.pipelines.jobs.batch import BatchJob
+from userldp.pipelines.reading.source import ReadTable
+from userldp.pipelines.runners.runner import beam_options
+from userldp.pipelines.runners.workspace import workspace
+from userldp.transforms.group import require_columns
 
 
 def estimate(

@@ -17,13 +17,13 @@ import pyarrow.parquet as pq
 
 from ldp.documents import digest
 from ldp.errors import InputError
-from ldp.release import Release, Window
-from pipelines.output import has_release, read_release, release_table, released_windows
-from pipelines.reading.log import Log, Split, column_roles
-from pipelines.reading.source_file import Rows, SourceFile
-from transforms.figures import LogFigures
-from transforms.group import BATCH_ROWS
-from transforms.pieces import merged
+from ldp.releases.release import Release, Window
+from userldp.pipelines.publishing import has_release, read_release, release_table, released_windows
+from userldp.pipelines.reading.log import Log, Split, column_roles
+from userldp.pipelines.reading.source_file import Rows, SourceFile
+from userldp.transforms.batching.pieces import merged
+from userldp.transforms.group import BATCH_ROWS
+from userldp.transforms.records.figures import LogFigures
 
 _ADDRESS = re.compile(r"bq://((?:[a-z0-9.-]+:)?[a-z][a-z0-9-]*)\.(\w+)\.([\w -]+)")
 _MOST_STREAMS = 1000  # the service's limit

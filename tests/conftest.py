@@ -20,7 +20,7 @@ def pytest_make_parametrize_id(val):
 @pytest.fixture
 def sample(tmp_path, monkeypatch):
     """Work in a folder that holds events.parquet and domain.txt. Gives the log."""
-    from pipelines.sample import write_sample
+    from userldp.pipelines.sample import write_sample
 
     monkeypatch.chdir(tmp_path)
     return write_sample(tmp_path, users=3000)
@@ -29,7 +29,7 @@ def sample(tmp_path, monkeypatch):
 @pytest.fixture
 def ldp(capsys):
     """Run the command in this process, and give its status, output and error output."""
-    from pipelines.cli import main
+    from userldp.pipelines.cli import main
 
     def run(*words):
         arguments = [str(word) for word in words]
@@ -41,5 +41,5 @@ def ldp(capsys):
 
 def ldp_process(*words, **options):
     """Start the command as a user would."""
-    command = [sys.executable, "-m", "pipelines", *map(str, words)]
+    command = [sys.executable, "-m", "userldp", *map(str, words)]
     return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options)

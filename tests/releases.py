@@ -6,7 +6,7 @@ import numpy as np
 
 from ldp.accounting import account
 from ldp.estimate import Estimate
-from ldp.release import Release, Window
+from ldp.releases.release import Release, Window
 
 AWKWARD = (
     "<script>document.title='taken'</script>",

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import pytest
 
-from pipelines.sample import write_sample
 from tests.conftest import CHECKOUT
+from userldp.pipelines.sample import write_sample
 
-PAGES = [CHECKOUT / "README.md", *sorted((CHECKOUT / "docs").glob("*.md"))]
+PAGES = [CHECKOUT / "README.md", *sorted((CHECKOUT / "docs").glob("*/*.md"))]
 BLOCK = re.compile(r"^```(sh|python)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
 
@@ -52,4 +52,6 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_readme_lists_every_page():
-    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in PAGES[0].read_text()] == []
+    assert [
+        page.name for page in PAGES[1:] if str(page.relative_to(CHECKOUT)) not in PAGES[0].read_text()
+    ] == []

@@ -22,7 +22,7 @@ def imports(source):
     nodes = list(ast.walk(ast.parse(source)))
     names = [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
     names += [node.module or "" for node in nodes if isinstance(node, ast.ImportFrom)]
-    return {name.partition(".")[0] for name in names}
+    return {name.removeprefix("userldp.").partition(".")[0] for name in names}
 
 
 @pytest.mark.parametrize("package", PACKAGES)
@@ -34,13 +34,13 @@ def test_imports_flow_one_way(package):
 
 
 def test_an_import_inside_a_function_is_seen():
-    assert imports("def f():\n    from pipelines.cli import main\n    import apache_beam.io") == {
+    assert imports("def f():\n    from userldp.pipelines.cli import main\n    import apache_beam.io") == {
         "pipelines",
         "apache_beam",
     }
 
 
-@pytest.mark.parametrize("package", PACKAGES)
+@pytest.mark.parametrize("package", [*PACKAGES, "userldp"])
 def test_every_public_name_exists(package):
     module = importlib.import_module(package)
     assert [getattr(module, name).__name__ for name in module.__all__] == module.__all__
@@ -50,9 +50,9 @@ def test_every_public_name_exists(package):
     "words", [["--help"], ["estimate", "--help"], ["account", "--users=9", "--local-epsilon=1"]]
 )
 def test_help_and_accounting_do_not_start_beam(words):
-    command = [sys.executable, "-X", "importtime", "-m", "pipelines", *words]
+    command = [sys.executable, "-X", "importtime", "-m", "userldp", *words]
     result = subprocess.run(command, capture_output=True, text=True, check=True)
-    assert "pipelines.cli" in result.stderr
+    assert "userldp.pipelines.cli" in result.stderr
     assert "apache_beam" not in result.stderr
 
 
@@ -61,6 +61,7 @@ def test_it_installs_and_runs_outside_the_checkout(sample, tmp_path, route):
     source, site = tmp_path / "source", tmp_path / "site"
     for package in PACKAGES:
         shutil.copytree(CHECKOUT / package, source / package, ignore=shutil.ignore_patterns("__pycache__"))
+    shutil.copytree(CHECKOUT / "deploy/package", source / "deploy/package", symlinks=True)
     for name in "pyproject.toml", "README.md", "LICENSE":
         shutil.copy(CHECKOUT / name, source)
 
@@ -78,11 +79,11 @@ def test_it_installs_and_runs_outside_the_checkout(sample, tmp_path, route):
         requirement = f"git+{source.as_uri()}"
     run(*pip, "install", *offline, "--target", site, requirement)
 
-    def files(root):
-        found = (path for package in PACKAGES for path in (root / package).rglob("*.*"))
-        return {path.relative_to(root) for path in found if path.suffix != ".pyc"}
+    def files(folder):
+        return {path.relative_to(folder) for path in folder.rglob("*.*") if path.suffix != ".pyc"}
 
-    assert files(site) == files(source)
+    for package, home in zip(PACKAGES, ("ldp", "userldp/transforms", "userldp/pipelines"), strict=True):
+        assert files(site / home) == files(source / package)
     installed = os.environ | {"PYTHONPATH": str(site)}
     assert run(sys.executable, "-c", "import ldp; print(ldp.__file__)", env=installed).startswith(str(site))
     assert run(sys.executable, site / "bin/ldp", "--version", env=installed).startswith("userldp 0.")

@@ -6,22 +6,23 @@ The names in `__all__` are the public interface.
 from typing import TYPE_CHECKING
 
 from ldp.exports import lazy_exports
+from ldp.former_names import adopt
 
 if TYPE_CHECKING:
-    from transforms.aggregate import Aggregate
-    from transforms.group import GroupByUser
-    from transforms.histogram import EstimateHistogram
-    from transforms.parties.analyst import AggregateReports
-    from transforms.parties.chunks import ReportChunk
-    from transforms.parties.holder import PrivatizeRecords
-    from transforms.parties.shuffler import ShuffleReports
-    from transforms.privatize import Privatize
-    from transforms.protocol import RunProtocol
-    from transforms.shuffle import Shuffle
-    from transforms.streaming.events import StreamHistograms
-    from transforms.streaming.reports import StreamReports
-    from transforms.streaming.schedule import Schedule
-    from transforms.windows import Windows
+    from userldp.transforms.aggregate import Aggregate
+    from userldp.transforms.group import GroupByUser
+    from userldp.transforms.histogram import EstimateHistogram
+    from userldp.transforms.parties.analyst import AggregateReports
+    from userldp.transforms.parties.chunks import ReportChunk
+    from userldp.transforms.parties.holder import PrivatizeRecords
+    from userldp.transforms.parties.shuffler import ShuffleReports
+    from userldp.transforms.privatize import Privatize
+    from userldp.transforms.run_protocol import RunProtocol
+    from userldp.transforms.shuffle import Shuffle
+    from userldp.transforms.streaming.schedule import Schedule
+    from userldp.transforms.streaming.stream_histograms import StreamHistograms
+    from userldp.transforms.streaming.stream_reports import StreamReports
+    from userldp.transforms.windows import Windows
 
 __all__ = [
     "Aggregate",
@@ -40,7 +41,7 @@ __all__ = [
     "Windows",
 ]
 
-__getattr__ = lazy_exports(
+__getattr__, __dir__ = lazy_exports(
     __name__,
     {
         "aggregate": "Aggregate",
@@ -51,11 +52,14 @@ __getattr__ = lazy_exports(
         "parties.holder": "PrivatizeRecords",
         "parties.shuffler": "ShuffleReports",
         "privatize": "Privatize",
-        "protocol": "RunProtocol",
+        "run_protocol": "RunProtocol",
         "shuffle": "Shuffle",
-        "streaming.events": "StreamHistograms",
-        "streaming.reports": "StreamReports",
+        "streaming.stream_histograms": "StreamHistograms",
+        "streaming.stream_reports": "StreamReports",
         "streaming.schedule": "Schedule",
         "windows": "Windows",
     },
 )
+
+if __name__ == "transforms":  # found in a checkout, under its former name
+    adopt(__name__)

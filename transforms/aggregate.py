@@ -7,10 +7,10 @@ from typing import Any
 
 import apache_beam as beam
 
-from ldp.reports import unpack
-from ldp.round import Round, Tally
-from transforms.attach import DEFAULT_LANES, RoundSource, WithRound
-from transforms.threads import ConcurrentFlatMapFn
+from ldp.mechanisms.round import Round, Tally
+from ldp.parties.reports import unpack
+from userldp.transforms.batching.attach import DEFAULT_LANES, RoundSource, WithRound
+from userldp.transforms.batching.threads import ConcurrentFlatMapFn
 
 
 class TallyFn(beam.CombineFn):

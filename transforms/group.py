@@ -12,17 +12,17 @@ import pyarrow as pa
 
 from ldp.domain import Domain
 from ldp.errors import InputError
-from ldp.randomness import Random
+from ldp.mechanisms.randomness import Random
 from ldp.text import id_text, value_text
-from transforms.figures import LogFigures
-from transforms.ids import shard_of, split_ids
-from transforms.matching import ItemMatcher
-from transforms.parcels import Parcel, wrap
-from transforms.pieces import cut, group_users, merged
-from transforms.progress import advance
-from transforms.text import one_array
-from transforms.threads import ConcurrentFlatMapFn
-from transforms.user_batch import UserBatch, narrow
+from userldp.transforms.batching.counters import advance
+from userldp.transforms.batching.parcels import Parcel, wrap
+from userldp.transforms.batching.pieces import cut, group_users, merged
+from userldp.transforms.batching.threads import ConcurrentFlatMapFn
+from userldp.transforms.batching.user_batch import UserBatch, narrow
+from userldp.transforms.records.arrow_text import one_array
+from userldp.transforms.records.figures import LogFigures
+from userldp.transforms.records.ids import shard_of, split_ids
+from userldp.transforms.records.matching import ItemMatcher
 
 BATCH_ROWS = 2**20
 DEFAULT_SHARDS = 16

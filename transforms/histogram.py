@@ -6,9 +6,9 @@ import apache_beam as beam
 
 from ldp.accounting import Budget
 from ldp.domain import Domain
-from ldp.protocol import Method
-from transforms.group import DEFAULT_SHARDS, GroupByUser
-from transforms.protocol import RunProtocol
+from ldp.protocols.method import Method
+from userldp.transforms.group import DEFAULT_SHARDS, GroupByUser
+from userldp.transforms.run_protocol import RunProtocol
 
 
 class EstimateHistogram(beam.PTransform):

@@ -8,13 +8,13 @@ from typing import Any
 
 import apache_beam as beam
 
-from ldp.randomness import random_source
-from ldp.reports import pack
-from ldp.round import Round
-from transforms.attach import RoundSource, WithRound
-from transforms.progress import advance
-from transforms.threads import ConcurrentFn
-from transforms.user_batch import UserBatch
+from ldp.mechanisms.randomness import random_source
+from ldp.mechanisms.round import Round
+from ldp.parties.reports import pack
+from userldp.transforms.batching.attach import RoundSource, WithRound
+from userldp.transforms.batching.counters import advance
+from userldp.transforms.batching.threads import ConcurrentFn
+from userldp.transforms.batching.user_batch import UserBatch
 
 _WAITING = "waiting"
 

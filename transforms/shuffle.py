@@ -10,9 +10,9 @@ import numpy as np
 
 from ldp.arrays import Integers
 from ldp.errors import InputError
-from ldp.randomness import Random, random_source
-from transforms.threads import ConcurrentFlatMapFn
-from transforms.user_batch import narrow
+from ldp.mechanisms.randomness import Random, random_source
+from userldp.transforms.batching.threads import ConcurrentFlatMapFn
+from userldp.transforms.batching.user_batch import narrow
 
 _MOST_BYTES = 2**22
 _PART_BITS = 20

@@ -15,7 +15,7 @@ from apache_beam.utils.timestamp import Timestamp
 
 from ldp.arrays import Integers
 from ldp.errors import InputError
-from ldp.release import Window
+from ldp.releases.release import Window
 
 DAY = 86_400_000
 _UNITS = {"s": 1000, "m": 60_000, "h": 3_600_000, "d": DAY, "w": 7 * DAY}

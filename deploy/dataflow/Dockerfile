@@ -13,6 +13,7 @@ COPY pyproject.toml constraints.txt README.md LICENSE ./
 COPY ldp ldp
 COPY transforms transforms
 COPY pipelines pipelines
+COPY deploy/package deploy/package
 RUN pip install --no-cache-dir --constraint constraints.txt "apache-beam==${BEAM_VERSION}" ".[gcp,kafka]"
 
 WORKDIR /template

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Builds the image and both Flex Templates, or starts a job from one. See docs/dataflow.md.
+# Builds the image and both Flex Templates, or starts a job from one. See docs/guides/dataflow.md.
 set -euo pipefail
 
 usage() {

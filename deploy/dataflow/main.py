@@ -11,7 +11,7 @@ import sys
 from collections.abc import Sequence
 
 from ldp.errors import InputError
-from pipelines import cli
+from userldp.pipelines.cli import program as cli
 
 # The image holds Beam and the package, so there is nothing to stage.
 _IN_THE_IMAGE = ["--sdk_location=container", "--no_save_main_session"]

@@ -21,7 +21,7 @@ class Job(Process):
         self._cluster = cluster
         self._earlier = self._all_ids()
         command, *arguments = map(str, words)
-        super().__init__([sys.executable, "-m", "pipelines", command, *cluster.beam_flags(), *arguments], log)
+        super().__init__([sys.executable, "-m", "userldp", command, *cluster.beam_flags(), *arguments], log)
 
     @cached_property
     def id(self) -> str:

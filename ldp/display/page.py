@@ -14,7 +14,7 @@ from typing import Any
 from ldp.accounting import Composition, Guarantee
 from ldp.accounting.rounding import figure
 from ldp.display import wording
-from ldp.display.text import visible
+from ldp.display.escaping import visible
 
 _LONGEST_LABEL = 12  # of a statement's line, as in "Not hidden: ..."
 

@@ -11,7 +11,7 @@ from ldp.accounting.rounding import figure
 from ldp.arrays import Integers
 from ldp.display import page, wording
 from ldp.display.page import escape
-from ldp.release import Release
+from ldp.releases.release import Release
 
 _MOST_ITEMS = 20_000
 # A browser lays out only the open folds, which keeps a large page quick and its printout short.

@@ -9,8 +9,8 @@ from typing import NamedTuple
 from ldp.accounting.rounding import figure
 from ldp.display import page, wording
 from ldp.display.page import escape
-from ldp.release import Release, Window
-from ldp.series import Series
+from ldp.releases.release import Release, Window
+from ldp.releases.series import Series
 
 _OPEN_CHARTS, _MOST_CHARTS, _MOST_STEPS = 12, 120, 30_000
 _OPEN_WINDOWS, _MOST_WARNINGS = 31, 3

@@ -9,9 +9,9 @@ from typing import Any
 
 from ldp.accounting.rounding import figure
 from ldp.display import wording
-from ldp.display.text import visible
-from ldp.release import Release
-from ldp.series import Series
+from ldp.display.escaping import visible
+from ldp.releases.release import Release
+from ldp.releases.series import Series
 
 _MOST_ROWS, _ITEM_WIDTH, _BAR_WIDTH = 20, 32, 20
 _SPELT_OUT = {"ε": "epsilon", "δ": "delta", "′": "'", "█": "#", "≤": "<=", "≥": ">=", "×": "x"}

@@ -12,7 +12,7 @@ import numpy as np
 
 from ldp.accounting.rounding import figure, round_down
 from ldp.arrays import Integers
-from ldp.release import Release, Window
+from ldp.releases.release import Release, Window
 
 
 class Percents:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ldp.arrays import Floats
 from ldp.errors import InputError
-from ldp.randomness import Random
+from ldp.mechanisms.randomness import Random
 
 
 def uniform(categories: int) -> Floats:

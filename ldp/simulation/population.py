@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ldp.arrays import Floats, Integers
-from ldp.randomness import Random
+from ldp.mechanisms.randomness import Random
 from ldp.users import Users
 
 # Small enough for a protocol's passes over a batch to stay in the processor's cache.

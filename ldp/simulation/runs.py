@@ -8,9 +8,9 @@ import numpy as np
 
 from ldp.arrays import Floats
 from ldp.estimate import Estimate, project_onto_simplex
-from ldp.protocol import Method, Setting, run_rounds
-from ldp.randomness import Random
-from ldp.rounds.paper.response import HadamardResponse
+from ldp.mechanisms.paper.response import HadamardResponse
+from ldp.mechanisms.randomness import Random
+from ldp.protocols.method import Method, Setting, run_rounds
 from ldp.users import Users
 
 

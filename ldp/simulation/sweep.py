@@ -15,10 +15,10 @@ import numpy as np
 from ldp.arrays import Floats
 from ldp.errors import InputError
 from ldp.estimate import project_onto_simplex
-from ldp.protocol import Method
+from ldp.mechanisms.randomness import Random, SeededRandom
 from ldp.protocols import find_protocol
-from ldp.randomness import Random, SeededRandom
-from ldp.rounds.paper.design import paper_regime
+from ldp.protocols.method import Method
+from ldp.protocols.paper.design import paper_regime
 from ldp.simulation.distributions import Distribution
 from ldp.simulation.population import iid_users
 from ldp.simulation.runs import all_sample_hadamard, run_protocol, total_variation

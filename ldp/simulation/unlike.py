@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ldp.arrays import Floats, Integers
-from ldp.randomness import Random
+from ldp.mechanisms.randomness import Random
 from ldp.users import Users
 
 _BATCH_RECORDS = 2**19

@@ -14,18 +14,18 @@ import apache_beam as beam
 
 from ldp.documents import parse_document
 from ldp.errors import InputError
-from ldp.plan import Plan
-from ldp.randomness import Random
-from ldp.reports import wire_size
+from ldp.mechanisms.randomness import Random
+from ldp.parties.plan import Plan
+from ldp.parties.reports import wire_size
 from ldp.typed_json import decode
-from pipelines.output import check_writable, write_folder
-from pipelines.output.content import Content
-from pipelines.output.files import storage_for
-from pipelines.output.releases import holds
-from pipelines.parties.report_files import report_lines
-from pipelines.reading.files import open_file
-from pipelines.staging import Staging
-from transforms.parties.chunks import ReportChunk, ShuffledBatch
+from userldp.pipelines.parties.report_files import report_lines
+from userldp.pipelines.publishing import check_writable, write_folder
+from userldp.pipelines.publishing.content import Content
+from userldp.pipelines.publishing.release_folder import holds
+from userldp.pipelines.publishing.storage import storage_for
+from userldp.pipelines.reading.files import open_file
+from userldp.pipelines.runners.staging import Staging
+from userldp.transforms.parties.chunks import ReportChunk, ShuffledBatch
 
 FORMAT, VERSION = "userldp-batch", 1
 MANIFEST = "batch.json"

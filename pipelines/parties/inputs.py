@@ -10,11 +10,11 @@ from typing import Any
 import apache_beam as beam
 
 from ldp.errors import InputError
-from ldp.plan import Plan
-from pipelines.parties.batches import MANIFEST, REPORT_FILES, manifest_in, read_manifest
-from pipelines.parties.report_files import ReportSplit, split_file
-from pipelines.reading.files import find_files, is_local
-from transforms.parties.chunks import ShuffledBatch
+from ldp.parties.plan import Plan
+from userldp.pipelines.parties.batches import MANIFEST, REPORT_FILES, manifest_in, read_manifest
+from userldp.pipelines.parties.report_files import ReportSplit, split_file
+from userldp.pipelines.reading.files import find_files, is_local
+from userldp.transforms.parties.chunks import ShuffledBatch
 
 
 class ReadReports(beam.PTransform):

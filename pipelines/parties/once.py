@@ -13,12 +13,11 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from ldp.errors import BudgetError
-from ldp.memory import FolderMemory
-from ldp.plan import Plan
-from ldp.randomness import Random
-from ldp.turns import Draw, Turn, end_turn, next_turn, take_turn, unfinished_draw
-from pipelines.output import check_writable
-from pipelines.parties.batches import (
+from ldp.mechanisms.randomness import Random
+from ldp.parties.memory import FolderMemory
+from ldp.parties.plan import Plan
+from ldp.parties.turns import Draw, Turn, end_turn, next_turn, take_turn, unfinished_draw
+from userldp.pipelines.parties.batches import (
     Manifest,
     Output,
     check_batch_destination,
@@ -26,7 +25,8 @@ from pipelines.parties.batches import (
     is_copy,
     manifest_in,
 )
-from pipelines.parties.inputs import identity
+from userldp.pipelines.parties.inputs import identity
+from userldp.pipelines.publishing import check_writable
 
 Written = tuple[Manifest, list[str]]  # a batch, and notices for the terminal
 

@@ -10,8 +10,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from pipelines.reading.files import open_file, open_unpacked
-from transforms.parties.chunks import ReportChunk, ShuffledBatch
+from userldp.pipelines.reading.files import open_file, open_unpacked
+from userldp.transforms.parties.chunks import ReportChunk, ShuffledBatch
 
 MOST_LINE_BYTES = 2**14
 _BLOCK_BYTES = 2**21

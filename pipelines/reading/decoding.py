@@ -13,7 +13,7 @@ from itertools import chain
 import numpy as np
 
 from ldp.errors import InputError
-from pipelines.reading.files import open_unpacked
+from userldp.pipelines.reading.files import open_unpacked
 
 CHUNK_BYTES = 8 << 20
 SAMPLE_BYTES = 256 << 10

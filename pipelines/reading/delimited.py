@@ -14,10 +14,10 @@ import pyarrow.csv
 
 from ldp.errors import InputError
 from ldp.text import PADDING
-from pipelines.reading import decoding
-from pipelines.reading.decoding import Chunk
-from pipelines.reading.source_file import Rows, SourceFile, name_key
-from transforms.figures import LogFigures
+from userldp.pipelines.reading import decoding
+from userldp.pipelines.reading.decoding import Chunk
+from userldp.pipelines.reading.source_file import Rows, SourceFile, name_key
+from userldp.transforms.records.figures import LogFigures
 
 DELIMITERS = ",;\t|"
 MAX_TITLE_LINES = 100

@@ -12,9 +12,9 @@ from itertools import chain, islice
 from ldp.domain import MAX_ITEMS, Domain
 from ldp.errors import InputError
 from ldp.text import PADDING, quoted
-from pipelines.reading import decoding
-from pipelines.reading.delimited import DELIMITERS
-from pipelines.reading.source_file import matching_names
+from userldp.pipelines.reading import decoding
+from userldp.pipelines.reading.delimited import DELIMITERS
+from userldp.pipelines.reading.source_file import matching_names
 
 _TOP_LINES = 5
 

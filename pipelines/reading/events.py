@@ -9,10 +9,10 @@ import pyarrow as pa
 
 from ldp.errors import InputError
 from ldp.text import id_text
-from pipelines.reading.decoding import MAX_LINE_BYTES
-from pipelines.reading.json_records import cells, parse_record, text_batch
-from pipelines.reading.log import column_roles
-from pipelines.reading.times import TimeParser
+from userldp.pipelines.reading.decoding import MAX_LINE_BYTES
+from userldp.pipelines.reading.json_records import cells, parse_record, text_batch
+from userldp.pipelines.reading.log import column_roles
+from userldp.pipelines.reading.times import TimeParser
 
 
 def parse_events(

@@ -13,10 +13,10 @@ import pyarrow as pa
 
 from ldp.errors import InputError
 from ldp.text import PADDING
-from pipelines.reading import decoding
-from pipelines.reading.decoding import Chunk
-from pipelines.reading.json_lines import regular_table
-from pipelines.reading.json_records import (
+from userldp.pipelines.reading import decoding
+from userldp.pipelines.reading.decoding import Chunk
+from userldp.pipelines.reading.json_lines import regular_table
+from userldp.pipelines.reading.json_records import (
     DECODER,
     MAX_DEPTH,
     TOO_DEEP,
@@ -26,7 +26,7 @@ from pipelines.reading.json_records import (
     is_too_deep,
     tabulate,
 )
-from pipelines.reading.source_file import Rows, SourceFile
+from userldp.pipelines.reading.source_file import Rows, SourceFile
 
 _BETWEEN_RECORDS = re.compile(r"[\s,]*")
 _NEXT_OBJECT = re.compile(r"\}\s*,\s*\{")

@@ -12,12 +12,12 @@ import pyarrow.json
 
 from ldp.errors import InputError
 from ldp.text import EXACT_IN_DOUBLE, PADDING
-from pipelines.reading import decoding
-from pipelines.reading.decoding import Chunk
-from pipelines.reading.json_records import MAX_DEPTH, Parsed, is_too_deep, parse_record, tabulate
-from pipelines.reading.source_file import Rows, SourceFile, matching_names, name_key
-from transforms.figures import LogFigures
-from transforms.text import column_text, one_array
+from userldp.pipelines.reading import decoding
+from userldp.pipelines.reading.decoding import Chunk
+from userldp.pipelines.reading.json_records import MAX_DEPTH, Parsed, is_too_deep, parse_record, tabulate
+from userldp.pipelines.reading.source_file import Rows, SourceFile, matching_names, name_key
+from userldp.transforms.records.arrow_text import column_text, one_array
+from userldp.transforms.records.figures import LogFigures
 
 _PIECE_BYTES = 128 << 10
 _ARROW_TYPES = {int: pa.int64(), float: pa.float64()}

@@ -11,9 +11,9 @@ import pyarrow as pa
 
 from ldp.errors import InputError
 from ldp.text import EXACT_IN_DOUBLE, value_text
-from pipelines.reading.decoding import UNDECODABLE
-from pipelines.reading.source_file import Rows, SourceFile, matching_names, name_key
-from transforms.figures import LogFigures
+from userldp.pipelines.reading.decoding import UNDECODABLE
+from userldp.pipelines.reading.source_file import Rows, SourceFile, matching_names, name_key
+from userldp.transforms.records.figures import LogFigures
 
 # A record, or the reason why it is none, with the line on which it starts.
 Parsed = tuple[int, Mapping[str, object] | InputError]

@@ -13,12 +13,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ldp.errors import InputError
-from pipelines.reading import decoding, delimited, json_document, json_lines, json_records, parquet
-from pipelines.reading.files import find_files, open_file, open_unpacked
-from pipelines.reading.source_file import Rows, SourceFile, name_key
-from pipelines.reading.times import TimeParser
-from transforms.figures import DEFAULT_MAX_BAD_SHARE, LogFigures
-from transforms.text import as_text, is_text, one_array
+from userldp.pipelines.reading import decoding, delimited, json_document, json_lines, json_records, parquet
+from userldp.pipelines.reading.files import find_files, open_file, open_unpacked
+from userldp.pipelines.reading.source_file import Rows, SourceFile, name_key
+from userldp.pipelines.reading.times import TimeParser
+from userldp.transforms.records.arrow_text import as_text, is_text, one_array
+from userldp.transforms.records.figures import DEFAULT_MAX_BAD_SHARE, LogFigures
 
 _FILES_OPENED_AT_ONCE = 8
 _USUAL_COMPRESSION = 5

@@ -10,9 +10,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ldp.errors import InputError
-from pipelines.reading.files import is_local, is_system_failure, open_file
-from pipelines.reading.source_file import Rows, SourceFile
-from transforms.figures import LogFigures
+from userldp.pipelines.reading.files import is_local, is_system_failure, open_file
+from userldp.pipelines.reading.source_file import Rows, SourceFile
+from userldp.transforms.records.figures import LogFigures
 
 BATCH_ROWS = 1 << 20
 

@@ -12,9 +12,9 @@ import pyarrow.compute as pc
 
 from ldp.errors import InputError
 from ldp.text import loose_text, quoted
-from pipelines.reading.decoding import UNDECODABLE, Chunk, wrong_encoding
-from pipelines.reading.files import partition_values
-from transforms.figures import LogFigures
+from userldp.pipelines.reading.decoding import UNDECODABLE, Chunk, wrong_encoding
+from userldp.pipelines.reading.files import partition_values
+from userldp.transforms.records.figures import LogFigures
 
 # A table whose columns are named by role ("user", "item", "time"), and what was skipped on the way.
 Rows = tuple[pa.Table, LogFigures]

@@ -15,8 +15,8 @@ import pyarrow.compute as pc
 from ldp.arrays import Floats, Integers
 from ldp.errors import InputError
 from ldp.text import PADDING, quoted
-from pipelines.reading.time_text import DATE_ORDERS, AmbiguousDateError, read_time
-from transforms.text import column_text, one_array
+from userldp.pipelines.reading.time_text import DATE_ORDERS, AmbiguousDateError, read_time
+from userldp.transforms.records.arrow_text import column_text, one_array
 
 TIME_TYPE = pa.timestamp("ms", "UTC")
 UNITS_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
 from ldp.simulation.sweep import ALL_SAMPLE
-from pipelines.simulation.table import Panel
+from userldp.pipelines.simulation.table import Panel
 
 # Okabe and Ito's colours, with markers, so that the lines differ without colour too.
 _COLOURS = ("#0072B2", "#D55E00", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#000000", "#999999")

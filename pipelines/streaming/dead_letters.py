@@ -12,10 +12,10 @@ from datetime import UTC, datetime
 import apache_beam as beam
 
 from ldp.errors import InputError
-from pipelines.output import check_writable, write_file
-from pipelines.output.disk import Disk
-from pipelines.output.files import storage_for
-from transforms.streaming.set_aside import DeadLetters
+from userldp.pipelines.publishing import check_writable, write_file
+from userldp.pipelines.publishing.disk import Disk
+from userldp.pipelines.publishing.storage import storage_for
+from userldp.transforms.streaming.set_aside import DeadLetters
 
 _MOST_WAITING_LINES = 100_000
 

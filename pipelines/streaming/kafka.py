@@ -20,8 +20,8 @@ from apache_beam.io.watermark_estimators import ManualWatermarkEstimator
 from apache_beam.transforms.window import TimestampedValue
 from apache_beam.utils.timestamp import Duration, Timestamp
 
-from pipelines.streaming.kafka_progress import Neighbours, Progress
-from pipelines.streaming.kafka_topic import BrokerUnreachableError, Connections, Message, Topic
+from userldp.pipelines.streaming.kafka_progress import Neighbours, Progress
+from userldp.pipelines.streaming.kafka_topic import BrokerUnreachableError, Connections, Message, Topic
 
 EventTimes = Callable[[list[bytes]], np.ndarray]
 

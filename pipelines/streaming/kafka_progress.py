@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pipelines.streaming.kafka_topic import BEGINNING
+from userldp.pipelines.streaming.kafka_topic import BEGINNING
 
 CLOCK_SKEW = 60_000  # an event dated further ahead of its arrival says nothing about the time
 LONGEST_GAP = 60_000  # a partition that went unwatched for longer must prove itself idle afresh

@@ -10,8 +10,8 @@ import apache_beam as beam
 import pyarrow as pa
 
 from ldp.arrays import Integers
-from pipelines.reading import parse_events
-from transforms.streaming.set_aside import DEAD_LETTERS, Messages, message_records, set_aside
+from userldp.pipelines.reading import parse_events
+from userldp.transforms.streaming.set_aside import DEAD_LETTERS, Messages, message_records, set_aside
 
 
 @dataclass(frozen=True)

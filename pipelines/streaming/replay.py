@@ -8,10 +8,10 @@ from apache_beam.testing.test_stream import TestStream
 from apache_beam.transforms.window import TimestampedValue
 from apache_beam.utils.timestamp import Timestamp
 
-from pipelines.reading import Log
-from transforms.figures import LogFigures
-from transforms.streaming.schedule import Schedule
-from transforms.text import as_text, column_text
+from userldp.pipelines.reading import Log
+from userldp.transforms.records.arrow_text import as_text, column_text
+from userldp.transforms.records.figures import LogFigures
+from userldp.transforms.streaming.schedule import Schedule
 
 _MOST_ROWS = 2**17
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import apache_beam as beam
 
 from ldp.errors import InputError
-from pipelines.streaming.messages import EventFormat
+from userldp.pipelines.streaming.messages import EventFormat
 
 
 def is_broker(address: str) -> bool:
@@ -19,10 +19,10 @@ def read_broker(
 ) -> beam.PTransform:
     """Batches of messages. Without `events` they are reports, which only the broker puts a time to."""
     if address.startswith("pubsub://"):
-        from pipelines.streaming.pubsub import ReadPubSub
+        from userldp.pipelines.streaming.pubsub import ReadPubSub
 
         return ReadPubSub(address)
-    from pipelines.streaming.kafka import ReadKafka
+    from userldp.pipelines.streaming.kafka import ReadKafka
 
     config = {} if kafka_config is None else _kafka_settings(kafka_config)
     source = ReadKafka(address, events.times if events else None, idle_seconds=idle_seconds, config=config)

@@ -10,10 +10,10 @@ import json
 from dataclasses import asdict, dataclass, fields
 
 from ldp.errors import BudgetError, InputError
-from pipelines.output import check_series_destination, write_file
-from pipelines.output.files import storage_for
-from pipelines.output.series import released_windows
-from transforms.streaming.schedule import Schedule
+from userldp.pipelines.publishing import check_series_destination, write_file
+from userldp.pipelines.publishing.series_folder import released_windows
+from userldp.pipelines.publishing.storage import storage_for
+from userldp.transforms.streaming.schedule import Schedule
 
 TERMS = "stream.json"
 FORMAT_VERSION = 1

@@ -7,9 +7,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pytest
 
-from pipelines.ledger import Ledger
-from pipelines.output import publish, read_release, released_windows, window_folder
-from pipelines.sample import mean_histogram
+from userldp.pipelines.publishing import publish, read_release, released_windows, window_folder
+from userldp.pipelines.publishing.ledger import Ledger
+from userldp.pipelines.sample import mean_histogram
 
 pytestmark = pytest.mark.deploy
 FLAGS = ["--domain", "domain.txt", "--output", "out", "--protocol", "one-record", "--local-epsilon", "4"]
@@ -44,7 +44,7 @@ def test_a_table_gives_the_estimate_although_streams_break(cloud, sample, ldp):
 
 
 def test_every_row_is_read_once(cloud, sample):
-    from pipelines.bigquery import TableLog
+    from userldp.pipelines.bigquery import TableLog
 
     cloud.warehouse.add("events", sample)
     cloud.stream_breaks = 2

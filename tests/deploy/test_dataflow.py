@@ -9,14 +9,14 @@ import pytest
 
 from deploy.dataflow.main import main
 from ldp.accounting import Budget
-from ldp.collection import first_plan
 from ldp.domain import Domain
 from ldp.errors import InputError
-from ldp.protocol import Method
-from pipelines.ledger import Ledger
-from pipelines.output import read_release, released_windows
-from pipelines.sample import SECTIONS
+from ldp.parties.collection import first_plan
+from ldp.protocols.method import Method
 from tests.deploy.templates import COMMANDS, DATAFLOW, IMAGE, launcher_words, metadata
+from userldp.pipelines.publishing import read_release, released_windows
+from userldp.pipelines.publishing.ledger import Ledger
+from userldp.pipelines.sample import SECTIONS
 
 pytestmark = pytest.mark.deploy
 LOG, DOMAIN, OUTPUT = "gs://bucket/events", "gs://bucket/domain.txt", "gs://bucket/out"
@@ -143,7 +143,9 @@ def test_the_stream_template_binds_its_budget_and_describes_a_streaming_job(clou
 
 
 def test_the_stream_template_translates_a_kafka_source(cloud, bucket, monkeypatch):
-    monkeypatch.setattr("pipelines.streaming.kafka.ReadKafka.check", lambda _: None)  # would ask a broker
+    monkeypatch.setattr(
+        "userldp.pipelines.streaming.kafka.ReadKafka.check", lambda _: None
+    )  # would ask a broker
     job = launched(cloud, **STREAM | {"input": "kafka://127.0.0.1:9092/visits", "domain": DOMAIN})
     assert job["type"] == "JOB_TYPE_STREAMING"
     assert "beam:requirement:pardo:splittable_dofn:v1" in cloud.graph(job).requirements

@@ -11,15 +11,15 @@ import pytest
 
 from ldp.accounting import Budget
 from ldp.domain import Domain
-from ldp.protocol import Method
+from ldp.protocols.method import Method
 from ldp.users import Users
-from pipelines.batch import BatchJob
-from pipelines.reading import Log
-from pipelines.runner import beam_options, running
-from pipelines.source import ReadLog
-from pipelines.streaming.pubsub import BatchMessagesFn
-from transforms.streaming.events import UserHistograms
-from transforms.user_batch import UserBatch
+from userldp.pipelines.jobs.batch import BatchJob
+from userldp.pipelines.reading import Log
+from userldp.pipelines.reading.source import ReadLog
+from userldp.pipelines.runners.runner import beam_options, running
+from userldp.pipelines.streaming.pubsub import BatchMessagesFn
+from userldp.transforms.batching.user_batch import UserBatch
+from userldp.transforms.streaming.stream_histograms import UserHistograms
 
 FAR_BELOW_THE_LIMIT = 80e6 / 4
 CODER = beam.coders.FastPrimitivesCoder()

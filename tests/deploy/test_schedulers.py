@@ -14,11 +14,10 @@ import pyarrow.parquet as pq
 import pytest
 import yaml
 
-from pipelines import delivery
-from pipelines.ledger import Ledger
-from pipelines.output import read_release, released_windows
-from pipelines.sample import SECTIONS, sample_log
 from tests.conftest import CHECKOUT
+from userldp.pipelines.publishing import delivery, read_release, released_windows
+from userldp.pipelines.publishing.ledger import Ledger
+from userldp.pipelines.sample import SECTIONS, sample_log
 
 FILES = CHECKOUT / "deploy" / "schedulers"
 HOME = "/srv/userldp"

@@ -9,10 +9,10 @@ import sys
 import pytest
 
 from deploy.dataflow.main import command_line, flags_of, main
-from pipelines.cli import parse
-from pipelines.runner import beam_options, is_detached
 from tests.conftest import CHECKOUT
 from tests.deploy.templates import COMMANDS, DATAFLOW, FOLDER, IMAGE, launcher_words, parameters
+from userldp.pipelines.cli.program import parse
+from userldp.pipelines.runners.runner import beam_options, is_detached
 
 LEFT_OUT = {
     "batch": {"runner", "seed", "ledger", "overwrite"},

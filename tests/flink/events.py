@@ -6,9 +6,9 @@ from datetime import timedelta
 import numpy as np
 from confluent_kafka import Producer
 
-from ldp.release import Window
-from pipelines.output import has_release, read_release, window_folder
+from ldp.releases.release import Window
 from tests.flink.checks import CONFIDENCE, misses
+from userldp.pipelines.publishing import has_release, read_release, window_folder
 
 ITEMS = ("early", "late", "unused")
 LOCAL_EPSILON = 6

@@ -4,9 +4,9 @@ import pyarrow.parquet as pq
 import pytest
 
 from deploy.flink.job import Job
-from pipelines.output import read_release
-from pipelines.sample import SECTIONS, mean_histogram, write_sample
 from tests.flink.checks import CONFIDENCE, misses, workers
+from userldp.pipelines.publishing import read_release
+from userldp.pipelines.sample import SECTIONS, mean_histogram, write_sample
 
 pytestmark = pytest.mark.flink
 

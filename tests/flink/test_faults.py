@@ -10,9 +10,9 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from deploy.flink.job import Job
-from pipelines.output import window_folder
 from tests.flink.checks import workers
 from tests.flink.events import Feed
+from userldp.pipelines.publishing import window_folder
 
 pytestmark = pytest.mark.flink
 

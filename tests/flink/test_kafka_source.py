@@ -10,8 +10,8 @@ from confluent_kafka import Producer, TopicPartition
 from confluent_kafka.admin import AdminClient, NewPartitions
 
 from ldp.errors import InputError
-from pipelines.streaming import kafka, kafka_topic
-from pipelines.streaming.kafka import ReadKafka
+from userldp.pipelines.streaming import kafka, kafka_topic
+from userldp.pipelines.streaming.kafka import ReadKafka
 
 pytestmark = pytest.mark.flink
 

@@ -5,10 +5,10 @@ import pytest
 from confluent_kafka import Producer
 
 from deploy.flink.job import Job
-from ldp.client import Client
-from ldp.release import Window
-from pipelines.output import has_release, read_release, window_folder
+from ldp.parties.client import Client
+from ldp.releases.release import Window
 from tests.flink.checks import CONFIDENCE, misses, workers
+from userldp.pipelines.publishing import has_release, read_release, window_folder
 
 pytestmark = pytest.mark.flink
 

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from ldp.advice import Scenario
-from ldp.protocol import Method
-from ldp.randomness import SeededRandom
+from ldp.mechanisms.randomness import SeededRandom
+from ldp.protocols.method import Method
 from ldp.simulation import iid_users, run_protocol, total_variation
+from ldp.simulation.advice import Scenario
 
 SCENARIO = Scenario(items=150, records_per_user=10)
 ONE_RECORD = Method("one-record")

@@ -9,11 +9,11 @@ import numpy as np
 import pytest
 
 from ldp.estimate import Estimate
-from ldp.protocol import Method, Setting, split_users
+from ldp.mechanisms.randomness import SeededRandom
 from ldp.protocols import find_protocol, protocol_names
-from ldp.randomness import SeededRandom
-from ldp.rounds import registered_rounds
-from ldp.rounds.paper.design import REGIMES
+from ldp.protocols.method import Method, Setting, split_users
+from ldp.protocols.paper.design import REGIMES
+from ldp.protocols.round_kinds import registered_rounds
 from ldp.users import Users
 from tests.ldp.audit import faulty
 from tests.ldp.audit.checks import check_ratio, check_reports, check_sampler, exact_epsilon, small_cases

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from ldp.protocol import Method
-from ldp.randomness import SeededRandom
+from ldp.mechanisms.randomness import SeededRandom
+from ldp.protocols.method import Method
 from ldp.simulation import run_protocol
 from ldp.users import Users
 

@@ -4,7 +4,7 @@ from scipy import stats
 
 from ldp import normal
 from ldp.estimate import Estimate, project_onto_simplex
-from ldp.randomness import SeededRandom
+from ldp.mechanisms.randomness import SeededRandom
 from ldp.simulation import total_variation, zipf
 
 

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from ldp.errors import InputError
-from ldp.oracles import SubsetSelection
-from ldp.protocol import Method
-from ldp.randomness import SeededRandom
-from ldp.rounds.one_record import OneRecord
+from ldp.mechanisms.one_record import OneRecord
+from ldp.mechanisms.oracles import SubsetSelection
+from ldp.mechanisms.randomness import SeededRandom
+from ldp.protocols.method import Method
 from ldp.simulation import run_protocol
 from ldp.users import Users
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from ldp.errors import InputError
-from ldp.oracles import CyclicSubsets, SubsetSelection, best_oracle
-from ldp.randomness import SeededRandom
+from ldp.mechanisms.oracles import CyclicSubsets, SubsetSelection, best_oracle
+from ldp.mechanisms.randomness import SeededRandom
 
 ORACLES = [SubsetSelection(5, 2.0, 1), SubsetSelection(7, 0.5, 3), CyclicSubsets(11, 1.0, 13, 4)]
 

@@ -3,7 +3,7 @@ import pytest
 
 from ldp.errors import InputError
 from ldp.estimate import Estimate
-from ldp.protocol import Method, Setting
+from ldp.protocols.method import Method, Setting
 
 
 def prior(**parameters):

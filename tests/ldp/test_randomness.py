@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from ldp import InputError
-from ldp.randomness import Random, SeededRandom, public_words
-from ldp.tilt import Tilt
+from ldp.mechanisms.randomness import Random, SeededRandom, public_words
+from ldp.mechanisms.tilt import Tilt
 from ldp.users import Users
 
 

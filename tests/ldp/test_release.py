@@ -10,8 +10,8 @@ import pytest
 
 from ldp.errors import InputError
 from ldp.estimate import Estimate
-from ldp.release import Release, Window
-from ldp.series import Series
+from ldp.releases.release import Release, Window
+from ldp.releases.series import Series
 from tests.releases import AWKWARD, BALANCE, day, made_up
 
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "release-v1.json"

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ldp.randomness import SeededRandom
+from ldp.mechanisms.randomness import SeededRandom
 from ldp.users import Users
 from tests.ldp.audit.checks import small_cases
 

@@ -5,7 +5,7 @@ import sys
 import pytest
 
 from ldp.accounting import account
-from pipelines.cli import main
+from userldp.pipelines.cli import main
 
 
 def figures(capsys, flags):
@@ -66,7 +66,7 @@ def test_bad_input_is_one_line_and_status_2(capsys, flags, cause):
 
 def test_neither_command_starts_beam(tmp_path):
     program = (
-        "import sys; from pipelines.cli import main;"
+        "import sys; from userldp.pipelines.cli import main;"
         "assert main(['account', '--users', '1000', '--local-epsilon', '1']) == 0;"
         "assert main(['ledger', 'init', sys.argv[1], '--central-epsilon', '1']) == 0;"
         "assert 'apache_beam' not in sys.modules"

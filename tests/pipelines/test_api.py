@@ -5,8 +5,8 @@ import pyarrow as pa
 import pytest
 
 from ldp import InputError, Method
-from pipelines import estimate
-from pipelines.sample import SECTIONS, mean_histogram, sample_log
+from userldp.pipelines import estimate
+from userldp.pipelines.sample import SECTIONS, mean_histogram, sample_log
 
 LOG = sample_log(users=3000)
 ONE_RECORD = Method("one-record")

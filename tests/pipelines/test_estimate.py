@@ -12,8 +12,8 @@ import pyarrow.parquet as pq
 import pytest
 
 from ldp import Release
-from pipelines.sample import SECTIONS, mean_histogram
 from tests.conftest import ldp_process
+from userldp.pipelines.sample import SECTIONS, mean_histogram
 
 COMMAND = ("estimate", "events.parquet", "--domain", "domain.txt", "--output", "out")
 QUICK = (*COMMAND, "--local-epsilon", "4", "--protocol", "one-record")
@@ -159,8 +159,8 @@ def test_a_missing_or_empty_log_is_refused(sample, ldp, name, content):
 
 
 def test_a_terminal_is_shown_progress(monkeypatch):
-    from pipelines.progress import progress_line
-    from transforms.progress import advance
+    from userldp.pipelines.runners.progress_line import progress_line
+    from userldp.transforms.batching.counters import advance
 
     screen, terminal = pty.openpty()
     with open(terminal, "w") as errors:

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from pipelines.ledger import Ledger
+from userldp.pipelines.publishing.ledger import Ledger
 
 DAILY = ("estimate", "events.parquet", "--domain", "domain.txt", "--output", "out", "--window", "1d")
 QUICK = (*DAILY, "--time-column", "timestamp", "--local-epsilon", "2", "--protocol", "one-record")

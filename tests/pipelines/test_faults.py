@@ -9,9 +9,9 @@ from pathlib import Path
 
 import pytest
 
-from pipelines.ledger import Ledger
-from pipelines.workspace import workspace
 from tests.conftest import ldp_process
+from userldp.pipelines.publishing.ledger import Ledger
+from userldp.pipelines.runners.workspace import workspace
 
 COMMAND = ("estimate", "events.parquet", "--domain", "domain.txt", "--output", "out", "--local-epsilon", "2")
 PAID = (*COMMAND, "--protocol", "one-record", "--ledger", "ledger.db")
@@ -19,7 +19,7 @@ PAID = (*COMMAND, "--protocol", "one-record", "--ledger", "ledger.db")
 # Runs the command, and signals its process on reaching a function.
 SIGNAL_AT = """
 import importlib, os, sys
-from pipelines.cli import run_as_program
+from userldp.pipelines.cli import run_as_program
 module, name, number = sys.argv[1:4]
 del sys.argv[1:4]
 home = importlib.import_module(module)
@@ -49,11 +49,11 @@ def spends():
 @pytest.mark.parametrize(
     ("module", "name", "number"),
     [
-        ("transforms.group", "group_users", signal.SIGINT),
-        ("transforms.privatize", "pack", signal.SIGTERM),
-        ("transforms.group", "group_users", signal.SIGKILL),
-        ("transforms.aggregate", "unpack", signal.SIGKILL),
-        ("pipelines.delivery", "publish", signal.SIGKILL),
+        ("userldp.transforms.group", "group_users", signal.SIGINT),
+        ("userldp.transforms.privatize", "pack", signal.SIGTERM),
+        ("userldp.transforms.group", "group_users", signal.SIGKILL),
+        ("userldp.transforms.aggregate", "unpack", signal.SIGKILL),
+        ("userldp.pipelines.publishing.delivery", "publish", signal.SIGKILL),
     ],
 )
 def test_a_stopped_run_leaves_no_release_and_the_next_cleans_up(scratch, ldp, module, name, number):

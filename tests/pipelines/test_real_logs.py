@@ -4,8 +4,8 @@ import numpy as np
 import pyarrow.parquet as pq
 import pytest
 
-from pipelines.sample import mean_histogram
 from tests.conftest import SHARED
+from userldp.pipelines.sample import mean_histogram
 
 pytestmark = pytest.mark.real_logs
 USERS = {"msnbc": 989_818, "oulad": 26_074, "se_badges": 31_673}

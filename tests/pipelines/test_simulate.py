@@ -9,12 +9,12 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from ldp.randomness import SeededRandom
-from ldp.rounds.paper.design import REGIMES
+from ldp.mechanisms.randomness import SeededRandom
+from ldp.protocols.paper.design import REGIMES
 from ldp.simulation import iid_users, total_variation, zipf
 from ldp.simulation.experiments import paper_experiments
 from ldp.users import Users
-from pipelines.commands import simulate
+from userldp.pipelines.cli.commands import simulate_command as simulate
 
 SMALL = ("simulate", "--categories", 4, "--users", 3000, "--local-epsilon", 1, "--runs", 2)
 SWEEP = (*SMALL, "--records-per-user", 4, 16, "--output", "out")

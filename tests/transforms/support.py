@@ -5,7 +5,7 @@ from pathlib import Path
 
 import apache_beam as beam
 
-from pipelines.runner import beam_options, running
+from userldp.pipelines.runners.runner import beam_options, running
 
 
 def _keep(element, folder):

@@ -1,7 +1,7 @@
 import pytest
 
 from ldp.errors import InputError
-from transforms.figures import LogFigures
+from userldp.transforms.records.figures import LogFigures
 
 
 def test_counts_add_up_and_examples_stay_few():

@@ -7,9 +7,10 @@ import pytest
 
 from ldp import Domain, InputError
 from tests.transforms.support import collect, histograms
-from transforms import GroupByUser, pieces
-from transforms.group import EncodeRecords, GatherUsers
-from transforms.ids import shard_of, split_ids
+from userldp.transforms import GroupByUser
+from userldp.transforms.batching import pieces
+from userldp.transforms.group import EncodeRecords, GatherUsers
+from userldp.transforms.records.ids import shard_of, split_ids
 
 DOMAIN = Domain(["a", "b", "c"])
 

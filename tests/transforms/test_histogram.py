@@ -4,11 +4,11 @@ import pytest
 from apache_beam.transforms import trigger
 
 from ldp import Budget, Domain, InputError, Method
-from ldp.protocol import Setting
 from ldp.protocols import find_protocol, protocol_names
-from pipelines.sample import SECTIONS, mean_histogram, sample_log
+from ldp.protocols.method import Setting
 from tests.transforms.support import collect
-from transforms import Aggregate, EstimateHistogram, GroupByUser, Privatize, Shuffle, shuffle
+from userldp.pipelines.sample import SECTIONS, mean_histogram, sample_log
+from userldp.transforms import Aggregate, EstimateHistogram, GroupByUser, Privatize, Shuffle, shuffle
 
 DOMAIN = Domain(SECTIONS, other=False)
 LOG = sample_log(users=20_000)

@@ -4,8 +4,8 @@ import pytest
 
 from ldp.domain import Domain
 from ldp.errors import InputError
-from transforms.figures import LogFigures
-from transforms.matching import ItemMatcher
+from userldp.transforms.records.figures import LogFigures
+from userldp.transforms.records.matching import ItemMatcher
 
 DOMAIN = Domain(["news", "cafe\u0301", "7", "0.1", "us", "US", "true"])
 

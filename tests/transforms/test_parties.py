@@ -7,12 +7,12 @@ from apache_beam.testing.util import assert_that, equal_to
 from apache_beam.transforms import trigger
 
 from ldp import Budget, Client, Domain, InputError, Method
-from ldp.collection import first_plan
-from ldp.turns import next_turn
-from pipelines.runner import beam_options, running
-from transforms.parties.analyst import AggregateReports
-from transforms.parties.holder import PrivatizeRecords
-from transforms.parties.shuffler import ShuffleReports
+from ldp.parties.collection import first_plan
+from ldp.parties.turns import next_turn
+from userldp.pipelines.runners.runner import beam_options, running
+from userldp.transforms.parties.analyst import AggregateReports
+from userldp.transforms.parties.holder import PrivatizeRecords
+from userldp.transforms.parties.shuffler import ShuffleReports
 
 DOMAIN = Domain(["a", "b"])
 CANDID = first_plan(DOMAIN, Method("one-record"), Budget(local_epsilon=40), 100)
@@ -64,7 +64,7 @@ def test_a_user_has_the_same_turn_as_a_pair_and_in_a_table():
 
 
 def test_a_holders_chunks_are_cut_alike_however_many_records_the_users_have(monkeypatch):
-    monkeypatch.setattr("transforms.user_batch.MOST_ENTRIES", 50)
+    monkeypatch.setattr("userldp.transforms.batching.user_batch.MOST_ENTRIES", 50)
     with running(beam_options([])) as pipeline:
         for items in "a", "ab":
             pairs = pipeline | items >> beam.Create([(user, item) for user in range(100) for item in items])

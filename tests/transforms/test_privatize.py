@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from apache_beam.internal import pickler
 
-from ldp.protocol import Method, Setting
+from ldp.protocols.method import Method, Setting
 from ldp.users import Users
 from tests.transforms.support import collect
-from transforms import Privatize
-from transforms.privatize import PrivatizeFn
-from transforms.user_batch import UserBatch
+from userldp.transforms import Privatize
+from userldp.transforms.batching.user_batch import UserBatch
+from userldp.transforms.privatize import PrivatizeFn
 
 # Two honest draws for these users agree with a chance below 2^-500.
 ROUND = Method("one-record").start(Setting(8, 500, 1.0))

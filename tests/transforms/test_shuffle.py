@@ -9,10 +9,10 @@ import pytest
 from scipy import stats
 
 from ldp.errors import InputError
-from ldp.randomness import SeededRandom
-from ldp.reports import pack, unpack
+from ldp.mechanisms.randomness import SeededRandom
+from ldp.parties.reports import pack, unpack
 from tests.transforms.support import collect
-from transforms import Shuffle, shuffle
+from userldp.transforms import Shuffle, shuffle
 
 COUNT, BOUNDS = 20_000, (2**32,)
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from ldp.errors import InputError
 from ldp.text import id_text
-from transforms.text import as_text
+from userldp.transforms.records.arrow_text import as_text
 
 ONE_NOBODY_TWO = [
     *(pa.array([1, None, 2], kind) for kind in (pa.int8(), pa.uint64(), pa.float32(), pa.decimal128(9, 2))),

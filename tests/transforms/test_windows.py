@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ldp import InputError
-from transforms.windows import DAY, Windows, milliseconds, moment
+from userldp.transforms.windows import DAY, Windows, milliseconds, moment
 
 
 def bounds(windows, text):

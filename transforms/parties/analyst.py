@@ -8,15 +8,15 @@ from typing import Any
 import apache_beam as beam
 
 from ldp.accounting import Guarantee
-from ldp.collection import conclude, disclosure_key, guarantee_so_far
 from ldp.errors import InputError
-from ldp.plan import Plan
-from ldp.release import Release, check_confidence
-from ldp.reports import Packed
-from ldp.round import Tally
-from transforms.aggregate import Aggregate
-from transforms.attach import Attach
-from transforms.parties.chunks import CheckReports, Receipt
+from ldp.mechanisms.round import Tally
+from ldp.parties.collection import conclude, disclosure_key, guarantee_so_far
+from ldp.parties.plan import Plan
+from ldp.parties.reports import Packed
+from ldp.releases.release import Release, check_confidence
+from userldp.transforms.aggregate import Aggregate
+from userldp.transforms.batching.attach import Attach
+from userldp.transforms.parties.chunks import CheckReports, Receipt
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,10 @@ from typing import Any
 
 import apache_beam as beam
 
-from ldp.plan import Plan
-from ldp.reports import frame_reports, parse_reports
-from transforms.progress import advance
-from transforms.protocol import require_one_pane
+from ldp.parties.plan import Plan
+from ldp.parties.reports import frame_reports, parse_reports
+from userldp.transforms.batching.counters import advance
+from userldp.transforms.run_protocol import require_one_pane
 
 _RECEIPTS = "receipts"
 _CHUNK_REPORTS = 2**16

@@ -7,24 +7,24 @@ from typing import Any
 import apache_beam as beam
 import pyarrow as pa
 
-from ldp.client import check_consent
 from ldp.errors import InputError
-from ldp.plan import Plan
+from ldp.parties.client import check_consent
+from ldp.parties.plan import Plan
+from ldp.parties.turns import Turn, next_turn
 from ldp.text import id_text
-from ldp.turns import Turn, next_turn
-from transforms.group import DEFAULT_SHARDS, GroupByUser
-from transforms.parties.chunks import framed_chunks
-from transforms.privatize import Privatize
-from transforms.protocol import require_one_pane
-from transforms.shuffle import Shuffle, buckets_for
-from transforms.text import as_text
+from userldp.transforms.group import DEFAULT_SHARDS, GroupByUser
+from userldp.transforms.parties.chunks import framed_chunks
+from userldp.transforms.privatize import Privatize
+from userldp.transforms.records.arrow_text import as_text
+from userldp.transforms.run_protocol import require_one_pane
+from userldp.transforms.shuffle import Shuffle, buckets_for
 
 
 class PrivatizeRecords(beam.PTransform):
     """(user, item) pairs, or Arrow batches and tables, to `ReportChunk`s with one report for each user.
 
-    A plan of several rounds needs the `turn` from `ldp.turns.next_turn`. A runner that retries a step draws
-    fresh noise, so let only the committed result of one run leave.
+    A plan of several rounds needs the `turn` from `ldp.parties.turns.next_turn`. A runner that retries a
+    step draws fresh noise, so let only the committed result of one run leave.
     """
 
     def __init__(

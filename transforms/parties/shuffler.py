@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import apache_beam as beam
 
 from ldp.errors import InputError
-from ldp.plan import Plan
-from ldp.randomness import Random
-from ldp.reports import Packed
-from transforms.attach import Attach
-from transforms.parties.chunks import CheckReports, Receipt, ReportChunk, ShuffledBatch, framed_chunks
-from transforms.shuffle import Shuffle
+from ldp.mechanisms.randomness import Random
+from ldp.parties.plan import Plan
+from ldp.parties.reports import Packed
+from userldp.transforms.batching.attach import Attach
+from userldp.transforms.parties.chunks import CheckReports, Receipt, ReportChunk, ShuffledBatch, framed_chunks
+from userldp.transforms.shuffle import Shuffle
 
 
 class Shuffled(NamedTuple):

@@ -23,10 +23,10 @@ from apache_beam.utils.timestamp import Timestamp
 
 from ldp.documents import digest
 from ldp.errors import InputError
-from transforms.parcels import Parcel, wrap
-from transforms.streaming.embedded_runner import HoldingDoFn
-from transforms.streaming.schedule import Schedule
-from transforms.streaming.set_aside import DEAD_LETTERS, count, set_aside
+from userldp.transforms.batching.parcels import Parcel, wrap
+from userldp.transforms.streaming.embedded_runner import HoldingDoFn
+from userldp.transforms.streaming.schedule import Schedule
+from userldp.transforms.streaming.set_aside import DEAD_LETTERS, count, set_aside
 
 Piece = tuple[int, bytes]  # a shard, and an Arrow batch of its records with a column `time`
 DEFAULT_SHARDS = 16

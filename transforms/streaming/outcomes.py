@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import apache_beam as beam
 
-from ldp.release import Release, Window
-from transforms.streaming.closing import ShardClosed
-from transforms.streaming.schedule import Schedule
+from ldp.releases.release import Release, Window
+from userldp.transforms.streaming.closing import ShardClosed
+from userldp.transforms.streaming.schedule import Schedule
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ import numpy as np
 
 from ldp.arrays import Integers
 from ldp.errors import InputError
-from ldp.release import Window
-from transforms.windows import Windows, milliseconds, moment
+from ldp.releases.release import Window
+from userldp.transforms.windows import Windows, milliseconds, moment
 
 MOST_WINDOWS = 100_000
 

@@ -9,7 +9,7 @@ import apache_beam as beam
 import pyarrow as pa
 from apache_beam.metrics import Metrics
 
-from transforms.parcels import Parcel, wrap
+from userldp.transforms.batching.parcels import Parcel, wrap
 
 Messages = Sequence[tuple[bytes, int]]  # each payload with its time at the broker, in milliseconds
 METRICS = "userldp.stream"

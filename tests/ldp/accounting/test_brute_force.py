@@ -9,9 +9,9 @@ from scipy import special
 
 from ldp.accounting import account
 from ldp.accounting.bounds import clones_delta
-from ldp.oracles import SubsetSelection
-from ldp.rounds import registered_rounds
-from ldp.rounds.one_record import OneRecord
+from ldp.mechanisms.one_record import OneRecord
+from ldp.mechanisms.oracles import SubsetSelection
+from ldp.protocols.round_kinds import registered_rounds
 from ldp.users import Users
 from tests.ldp.accounting.references import hockey_stick
 

@@ -8,7 +8,7 @@ from dp_accounting import get_sigma_gaussian
 from ldp.accounting import Budget, account, compose, local_only, share_budget
 from ldp.accounting.envelope import Envelope, envelope_for, gaussian_delta
 from ldp.errors import InputError
-from ldp.tilt import Tilt
+from ldp.mechanisms.tilt import Tilt
 from tests.ldp.accounting.references import clones_pair, hockey_stick
 
 

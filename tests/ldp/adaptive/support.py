@@ -1,7 +1,7 @@
 import numpy as np
 
-from ldp.protocol import Method
-from ldp.randomness import SeededRandom
+from ldp.mechanisms.randomness import SeededRandom
+from ldp.protocols.method import Method
 from ldp.simulation import run_protocol, total_variation, zipf
 from ldp.simulation.unlike import true_shares
 

@@ -5,9 +5,9 @@ import json
 import numpy as np
 import pytest
 
-from ldp.protocol import Method, Setting
-from ldp.randomness import SeededRandom
-from ldp.rounds.adaptive.findings import Reading
+from ldp.mechanisms.randomness import SeededRandom
+from ldp.protocols.auto.findings import Reading
+from ldp.protocols.method import Method, Setting
 from ldp.simulation import iid_users, run_protocol, total_variation, zipf
 from ldp.simulation.unlike import bursty_users, clustered_users, uneven_users, with_robots
 from ldp.users import Users

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 from ldp.errors import InputError
-from ldp.randomness import SeededRandom
-from ldp.rounds.adaptive.blend import Blend
-from ldp.rounds.adaptive.directions import COLUMNS, directions, table_rows
-from ldp.rounds.adaptive.frame import Frame
-from ldp.rounds.adaptive.hashed_set import HashedSet
-from ldp.rounds.adaptive.projection import Projection
-from ldp.rounds.adaptive.stages import Main
+from ldp.mechanisms.blend import Blend
+from ldp.mechanisms.directions import COLUMNS, directions, table_rows
+from ldp.mechanisms.frame import Frame
+from ldp.mechanisms.hashed_set import HashedSet
+from ldp.mechanisms.projection import Projection
+from ldp.mechanisms.randomness import SeededRandom
+from ldp.protocols.auto.stages import Main
 from ldp.simulation import zipf
 from ldp.simulation.unlike import bursty_users, true_shares
 from ldp.users import Users

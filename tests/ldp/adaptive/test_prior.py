@@ -2,8 +2,8 @@
 
 import pytest
 
-from ldp.protocol import Method, Setting
-from ldp.randomness import SeededRandom
+from ldp.mechanisms.randomness import SeededRandom
+from ldp.protocols.method import Method, Setting
 from ldp.simulation import iid_users
 from ldp.simulation.unlike import with_robots
 from tests.ldp.adaptive.support import ITEMS, SHARES, coverage, estimates_of, gain_on_one_record

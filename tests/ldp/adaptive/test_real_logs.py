@@ -1,7 +1,7 @@
 import pytest
 
 from benchmarks.accuracy_measures import REAL_LOGS, Population
-from ldp.protocol import Method
+from ldp.protocols.method import Method
 
 pytestmark = pytest.mark.real_logs
 

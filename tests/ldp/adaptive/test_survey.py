@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from ldp.randomness import SeededRandom
-from ldp.rounds.adaptive.spread import SIZES, Answers, Spread
-from ldp.rounds.adaptive.survey import Survey
+from ldp.mechanisms.randomness import SeededRandom
+from ldp.mechanisms.survey import Survey
+from ldp.protocols.auto.spread import SIZES, Answers, Spread
 from ldp.users import Users
 
 LIMITS = np.array([0.05, 0.1, 0.2, 0.4])

@@ -7,9 +7,9 @@ from collections import Counter
 import numpy as np
 from scipy import stats
 
-from ldp.randomness import SeededRandom
-from ldp.reports import pack, report_size, unpack
-from ldp.rounds import registered_rounds
+from ldp.mechanisms.randomness import SeededRandom
+from ldp.parties.reports import pack, report_size, unpack
+from ldp.protocols.round_kinds import registered_rounds
 from ldp.users import Users
 
 # The largest ratio between the audit's users must reach this share of the claimed ε.

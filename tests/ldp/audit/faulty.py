@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ldp.round import Round
+from ldp.mechanisms.round import Round
 
 
 @dataclass(frozen=True)

@@ -3,9 +3,9 @@ import shutil
 
 import pytest
 
-from ldp.display.text import visible
-from pipelines.output import publish, publish_series, window_folder
+from ldp.display.escaping import visible
 from tests.releases import AWKWARD, BALANCE, day, made_up, numbered
+from userldp.pipelines.publishing import publish, publish_series, window_folder
 
 pytestmark = pytest.mark.browser
 

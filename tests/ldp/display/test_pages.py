@@ -4,12 +4,12 @@ from html.parser import HTMLParser
 import numpy as np
 import pytest
 
+from ldp.display.escaping import visible
 from ldp.display.page import axis
 from ldp.display.release_page import release_page
 from ldp.display.series_page import series_page
-from ldp.display.text import visible
-from ldp.release import Release
-from ldp.series import Series
+from ldp.releases.release import Release
+from ldp.releases.series import Series
 from tests.releases import AWKWARD, BALANCE, day, made_up, numbered
 
 

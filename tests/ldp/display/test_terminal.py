@@ -9,8 +9,8 @@ import pytest
 from ldp.display import wording
 from ldp.display.release_page import release_page
 from ldp.display.terminal import format_release, format_series
-from ldp.release import Window
-from ldp.series import Series
+from ldp.releases.release import Window
+from ldp.releases.series import Series
 from tests.releases import AWKWARD, BALANCE, day, made_up, numbered
 
 

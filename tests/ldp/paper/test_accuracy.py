@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from ldp.estimate import project_onto_simplex
-from ldp.protocol import Method, Setting
+from ldp.mechanisms.randomness import SeededRandom
 from ldp.protocols import find_protocol
-from ldp.randomness import SeededRandom
-from ldp.rounds.paper.design import predicted_error
+from ldp.protocols.method import Method, Setting
+from ldp.protocols.paper.design import predicted_error
 from ldp.simulation import iid_users, run_protocol, total_variation, zipf
 from ldp.simulation.distributions import Distribution
 from ldp.simulation.experiments import PAPER_PROTOCOLS

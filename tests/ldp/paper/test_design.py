@@ -9,12 +9,12 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from ldp.errors import InputError
-from ldp.protocol import Method, run_rounds
-from ldp.randomness import SeededRandom
-from ldp.rounds.paper.coins import ThresholdCoins
-from ldp.rounds.paper.design import REGIMES, first_round, predicted_error
-from ldp.rounds.paper.response import HadamardResponse
-from ldp.rounds.paper.sampling import draw_groups
+from ldp.mechanisms.paper.coins import ThresholdCoins
+from ldp.mechanisms.paper.response import HadamardResponse
+from ldp.mechanisms.paper.sampling import draw_groups
+from ldp.mechanisms.randomness import SeededRandom
+from ldp.protocols.method import Method, run_rounds
+from ldp.protocols.paper.design import REGIMES, first_round, predicted_error
 from ldp.simulation import iid_users, run_protocol, zipf
 from ldp.users import Users
 

@@ -4,8 +4,8 @@ import numpy as np
 import pyarrow.parquet as pq
 import pytest
 
-from pipelines.sample import mean_histogram
 from tests.conftest import SHARED
+from userldp.pipelines.sample import mean_histogram
 
 
 @pytest.mark.real_logs

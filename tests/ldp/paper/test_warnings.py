@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from ldp.protocol import Method
-from ldp.randomness import SeededRandom
-from ldp.rounds.paper import fit
+from ldp.mechanisms.randomness import SeededRandom
+from ldp.protocols.method import Method
+from ldp.protocols.paper import fit
 from ldp.simulation import iid_users, run_protocol, zipf
 from ldp.users import Users
 

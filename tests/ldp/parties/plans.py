@@ -4,7 +4,7 @@ import json
 
 from ldp.documents import digest
 from ldp.domain import Domain
-from ldp.plan import Plan, Promise
+from ldp.parties.plan import Plan, Promise
 from tests.ldp.audit.checks import small_cases
 
 CASES = small_cases()

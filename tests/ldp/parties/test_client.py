@@ -8,13 +8,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pytest
 
-from ldp.client import Client
 from ldp.errors import BudgetError, InputError
-from ldp.oracles import SubsetSelection
-from ldp.plan import EarlierRound
-from ldp.randomness import random_source
-from ldp.reports import frame_reports, pack, parse_reports
-from ldp.rounds.one_record import OneRecord
+from ldp.mechanisms.one_record import OneRecord
+from ldp.mechanisms.oracles import SubsetSelection
+from ldp.mechanisms.randomness import random_source
+from ldp.parties.client import Client
+from ldp.parties.plan import EarlierRound
+from ldp.parties.reports import frame_reports, pack, parse_reports
 from ldp.users import Users
 from tests.ldp.parties.plans import CASES, changed, document_of, forged, plan_for
 

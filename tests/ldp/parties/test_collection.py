@@ -5,16 +5,16 @@ import pytest
 from scipy import stats
 
 from ldp.accounting import Budget, account
-from ldp.collection import DEFAULT_MIN_REPORTS, conclude, disclosure_key, first_plan, guarantee_so_far
 from ldp.domain import Domain
 from ldp.errors import BudgetError, InputError
-from ldp.plan import Plan
-from ldp.protocol import Method
+from ldp.mechanisms.randomness import SeededRandom
+from ldp.parties.collection import DEFAULT_MIN_REPORTS, conclude, disclosure_key, first_plan, guarantee_so_far
+from ldp.parties.plan import Plan
+from ldp.parties.turns import Draw, end_turn, next_turn, take_turn, unfinished_draw
 from ldp.protocols import protocol_names
-from ldp.randomness import SeededRandom
-from ldp.release import Release
+from ldp.protocols.method import Method
+from ldp.releases.release import Release
 from ldp.simulation import iid_users
-from ldp.turns import Draw, end_turn, next_turn, take_turn, unfinished_draw
 from ldp.users import Users
 from tests.ldp.test_audit import methods
 

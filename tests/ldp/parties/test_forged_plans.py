@@ -8,10 +8,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ldp.client import Client
 from ldp.errors import BudgetError, InputError
-from ldp.plan import Plan
-from ldp.randomness import SeededRandom
+from ldp.mechanisms.randomness import SeededRandom
+from ldp.parties.client import Client
+from ldp.parties.plan import Plan
 from ldp.users import Users
 from tests.ldp.audit.checks import check_reports, law_of
 from tests.ldp.parties.plans import CASES, changed, document_of, forged, places, plan_for, value_at

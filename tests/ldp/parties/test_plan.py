@@ -6,14 +6,14 @@ from typing import Any, Literal
 import numpy as np
 import pytest
 
-from ldp import plan as plan_module
 from ldp.arrays import Floats, Integers, Mask, Words
 from ldp.documents import digest
 from ldp.errors import InputError
-from ldp.oracles import best_oracle
-from ldp.plan import Plan
-from ldp.randomness import SeededRandom
-from ldp.rounds.one_record import OneRecord
+from ldp.mechanisms.one_record import OneRecord
+from ldp.mechanisms.oracles import best_oracle
+from ldp.mechanisms.randomness import SeededRandom
+from ldp.parties import plan as plan_module
+from ldp.parties.plan import Plan
 from ldp.typed_json import decode, encode
 from ldp.users import Users
 from tests.ldp.parties.plans import CASES, changed, document_of, forged, plan_for

@@ -3,10 +3,18 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ldp.oracles import SubsetSelection
-from ldp.randomness import SeededRandom
-from ldp.reports import MOST_REPORT_BYTES, Verdict, frame_reports, pack, parse_reports, report_size, unpack
-from ldp.rounds.one_record import OneRecord
+from ldp.mechanisms.one_record import OneRecord
+from ldp.mechanisms.oracles import SubsetSelection
+from ldp.mechanisms.randomness import SeededRandom
+from ldp.parties.reports import (
+    MOST_REPORT_BYTES,
+    Verdict,
+    frame_reports,
+    pack,
+    parse_reports,
+    report_size,
+    unpack,
+)
 from ldp.users import Users
 from tests.ldp.audit.checks import audit_users, law_of
 from tests.ldp.parties.plans import CASES, plan_for

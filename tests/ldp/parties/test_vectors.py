@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from ldp.plan import Plan
-from ldp.reports import parse_reports
+from ldp.parties.plan import Plan
+from ldp.parties.reports import parse_reports
 from tests.conftest import CHECKOUT
 from tests.ldp.parties import second_client
 from tests.ldp.parties.plans import CASES, changed

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ldp.reports import frame_reports, pack
+from ldp.parties.reports import frame_reports, pack
 from ldp.typed_json import encode
 from tests.ldp.audit.checks import law_of
 from tests.ldp.parties.plans import CASES, document_of, plan_for

@@ -4,8 +4,8 @@ from scipy import stats
 
 from ldp.errors import InputError
 from ldp.estimate import project_onto_simplex
-from ldp.protocol import Method
-from ldp.randomness import SeededRandom
+from ldp.mechanisms.randomness import SeededRandom
+from ldp.protocols.method import Method
 from ldp.simulation import all_sample_hadamard, iid_users, paninski, run_protocol, total_variation, zipf
 from ldp.simulation.distributions import Distribution
 from ldp.simulation.sweep import Point

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from ldp.randomness import SeededRandom
-from ldp.rounds.adaptive.frame import Frame
+from ldp.mechanisms.frame import Frame
+from ldp.mechanisms.randomness import SeededRandom
 from ldp.simulation import iid_users, zipf
 from ldp.simulation.unlike import bursty_users, clustered_users, true_shares, uneven_users, with_robots
 from ldp.users import Users

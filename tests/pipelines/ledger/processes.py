@@ -10,7 +10,12 @@ import sys
 # Forking from a server that has done the imports makes a process cost milliseconds.
 CONTEXT = multiprocessing.get_context("forkserver")
 CONTEXT.set_forkserver_preload(
-    ["pytest", "pipelines.ledger", "ldp.accounting.convolution", "pipelines.estimate_job"]
+    [
+        "pytest",
+        "userldp.pipelines.publishing.ledger",
+        "ldp.accounting.convolution",
+        "userldp.pipelines.jobs.estimate_job",
+    ]
 )
 PATIENCE_SECONDS = 300
 

@@ -6,11 +6,11 @@ import sys
 
 import pytest
 
-import pipelines.ledger
+import userldp.pipelines.publishing.ledger
 from ldp.accounting import account, compose
 from ldp.errors import BudgetError, InputError
-from pipelines.ledger import Ledger
 from tests.pipelines.ledger.processes import CONTEXT, die_at_file_size, die_at_line, run_together
+from userldp.pipelines.publishing.ledger import Ledger
 
 DAY = account(50, 0.5)
 RELEASE = "a release that spans many pages " * 1000
@@ -29,7 +29,7 @@ def spend_two(ledger):
 
 
 def spend_until_line(ledger, line):
-    die_at_line(pipelines.ledger, line)
+    die_at_line(userldp.pipelines.publishing.ledger, line)
     spend_two(ledger)
 
 
@@ -39,7 +39,7 @@ def spend_until_size(ledger, size):
 
 
 def create_until_line(path, line):
-    die_at_line(pipelines.ledger, line)
+    die_at_line(userldp.pipelines.publishing.ledger, line)
     Ledger.create(path, central_epsilon=1)
 
 

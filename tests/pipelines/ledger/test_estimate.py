@@ -11,9 +11,9 @@ from pathlib import Path
 import pytest
 
 from ldp.accounting import Guarantee, account, compose
-from pipelines.cli import main
-from pipelines.ledger import Ledger
 from tests.pipelines.ledger.processes import CONTEXT, die_at_operation, run_together
+from userldp.pipelines.cli import main
+from userldp.pipelines.publishing.ledger import Ledger
 
 USERS = 200
 RUN = account(USERS, 0.5)

@@ -10,8 +10,8 @@ import pytest
 
 from ldp.accounting import Budget, account, compose, worst_of
 from ldp.errors import BudgetError, InputError
-from pipelines.cli import main
-from pipelines.ledger import Ledger
+from userldp.pipelines.cli import main
+from userldp.pipelines.publishing.ledger import Ledger
 
 FIXTURE = Path(__file__).parents[2] / "fixtures" / "ledger-v1.sqlite"
 DAY = account(10**5, 1)

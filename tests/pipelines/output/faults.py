@@ -10,8 +10,8 @@ import signal
 import sys
 from pathlib import Path
 
-from pipelines.output import publish
 from tests.releases import made_up
+from userldp.pipelines.publishing import publish
 
 STEPS = ("mkdir", "open", "fsync", "symlink", "link", "chmod", "rename", "replace", "unlink", "rmdir")
 NEEDING_SPACE = ("mkdir", "fsync", "symlink", "link", "rename", "replace")

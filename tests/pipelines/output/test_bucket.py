@@ -6,11 +6,11 @@ from contextlib import suppress
 import pytest
 
 from ldp.errors import InputError
-from pipelines import output
-from pipelines.output.bucket import LEASE_SECONDS
 from tests.pipelines.output.mock_store import CloudError, Killed, PlainSystem, Store, Writer
 from tests.pipelines.output.test_faults import NAMES, seen
 from tests.releases import day, made_up
+from userldp.pipelines import publishing as output
+from userldp.pipelines.publishing.bucket import LEASE_SECONDS
 
 
 @pytest.fixture

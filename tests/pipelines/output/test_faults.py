@@ -9,10 +9,10 @@ from pathlib import Path
 
 import pytest
 
-from pipelines.output import check_destination, has_release, publish, read_release
 from tests.conftest import CHECKOUT
 from tests.pipelines.output.faults import NOTES, before_each_step
 from tests.releases import made_up, numbered
+from userldp.pipelines.publishing import check_destination, has_release, publish, read_release
 
 NAMES = ("estimate.json", "estimate.csv", "report.html")
 
@@ -124,7 +124,7 @@ def test_files_reach_the_disk_before_their_folder_is_committed_and_the_commit_af
 
 RACER = """
 import sys
-from pipelines.output import publish
+from userldp.pipelines.publishing import publish
 from tests.releases import made_up
 release = made_up(seed=int(sys.argv[1]))
 for line in sys.stdin:

@@ -3,8 +3,8 @@ import os
 import pytest
 
 from ldp.errors import InputError
-from pipelines.output import check_writable, write_file, write_folder
 from tests.pipelines.output.faults import before_each_step
+from userldp.pipelines.publishing import check_writable, write_file, write_folder
 
 
 def contents(folder):

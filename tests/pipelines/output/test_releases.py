@@ -10,9 +10,9 @@ import pyarrow.csv
 import pytest
 
 from ldp.errors import InputError
-from pipelines.output import check_destination, has_release, publish, read_release, release_table
 from tests.conftest import CHECKOUT
 from tests.releases import AWKWARD, made_up
+from userldp.pipelines.publishing import check_destination, has_release, publish, read_release, release_table
 
 
 @contextmanager
@@ -141,7 +141,7 @@ def test_no_cell_is_a_formula_whatever_separator_a_spreadsheet_takes(tmp_path, s
 def test_a_local_release_loads_nothing_heavy(tmp_path):
     program = f"""
 import sys
-from pipelines.output import check_destination, format_release, publish
+from userldp.pipelines.publishing import check_destination, format_release, publish
 from tests.releases import made_up
 check_destination({str(tmp_path)!r}), publish(made_up(), {str(tmp_path)!r}), format_release(made_up())
 print(*{{"apache_beam", "pyarrow", "pandas", "scipy.stats", "dp_accounting"}} & set(sys.modules))

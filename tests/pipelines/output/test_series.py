@@ -6,12 +6,12 @@ from datetime import timedelta
 import pyarrow.csv
 import pytest
 
-import pipelines.output.series
+import userldp.pipelines.publishing.series_folder
 from ldp.accounting import compose
 from ldp.errors import InputError
-from ldp.release import Window
-from pipelines import output
+from ldp.releases.release import Window
 from tests.releases import BALANCE, day, made_up
+from userldp.pipelines import publishing as output
 
 
 def publish_day(folder, number, **fields):
@@ -70,7 +70,7 @@ def test_a_window_published_during_a_rebuild_is_not_lost(tmp_path, monkeypatch):
         publish_day(tmp_path, 1)
         output.write_folder(*arguments, **options)
 
-    monkeypatch.setattr(pipelines.output.series, "write_folder", write_late)
+    monkeypatch.setattr(userldp.pipelines.publishing.series_folder, "write_folder", write_late)
     output.publish_series(tmp_path)
     assert len(summary(tmp_path)["windows"]) == 2
 

@@ -3,9 +3,9 @@ import shutil
 
 import pytest
 
-from pipelines.output import publish_series, released_windows
 from tests.conftest import CHECKOUT
 from tests.releases import day
+from userldp.pipelines.publishing import publish_series, released_windows
 
 
 def test_windows_of_format_1_are_found_and_summed_as_they_were(tmp_path):

@@ -10,16 +10,16 @@ import pyarrow.parquet as pq
 import pytest
 
 from ldp import account
-from ldp.randomness import SeededRandom
-from ldp.reports import frame_reports, pack
+from ldp.mechanisms.randomness import SeededRandom
+from ldp.parties.reports import frame_reports, pack
 from ldp.users import Users
-from pipelines.ledger import Ledger
-from pipelines.output import read_release
-from pipelines.parties import batches
-from pipelines.sample import mean_histogram
 from tests.ldp.parties.vectors import FIXTURES
 from tests.pipelines.output.mock_store import PlainSystem, Store
 from tests.pipelines.parties.support import ONE_ROUND, TWO_ROUNDS, lines_in, make_plan
+from userldp.pipelines.parties import batches
+from userldp.pipelines.publishing import read_release
+from userldp.pipelines.publishing.ledger import Ledger
+from userldp.pipelines.sample import mean_histogram
 
 
 def valid_lines(plan, count):
@@ -128,7 +128,7 @@ def test_privatize_refuses_a_dear_plan_a_seed_and_an_unknown_item(run):
 def test_the_shuffler_keeps_only_the_reports_and_nothing_of_their_order(run, monkeypatch):
     """The rank correlation is within 5 standard deviations of 0: one run in 1.7 million fails."""
     monkeypatch.setattr(batches, "REPORTS_IN_A_FILE", 700)
-    monkeypatch.setattr("pipelines.parties.jobs.buckets_for", lambda shards: 8)
+    monkeypatch.setattr("userldp.pipelines.jobs.party_jobs.buckets_for", lambda shards: 8)
     write("domain.txt", map(str, range(2000)))
     plan = make_plan(run, "--protocol one-record --local-epsilon 20")
     lines = [(plan.header + item.to_bytes(2)).hex() for item in range(2000)]
@@ -163,8 +163,8 @@ def test_the_shuffler_keeps_only_the_reports_and_nothing_of_their_order(run, mon
 
 def test_a_holders_reports_keep_nothing_of_the_logs_order(run, monkeypatch):
     """Both figures are within 5 standard deviations of a random order's: one run in 800,000 fails."""
-    monkeypatch.setattr("transforms.user_batch.MOST_USERS", 100)
-    monkeypatch.setattr("pipelines.parties.jobs.buckets_for", lambda shards: 8)
+    monkeypatch.setattr("userldp.transforms.batching.user_batch.MOST_USERS", 100)
+    monkeypatch.setattr("userldp.pipelines.jobs.party_jobs.buckets_for", lambda shards: 8)
     items = [str(item) for item in range(2000)]
     write("domain.txt", items)
     pq.write_table(pa.table({"user_id": [f"u{item}" for item in items], "item": items}), "sorted.parquet")

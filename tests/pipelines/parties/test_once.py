@@ -6,9 +6,10 @@ from pathlib import Path
 
 import pytest
 
-from pipelines.parties import batches, jobs, once
 from tests.pipelines.output.mock_store import PlainSystem, Store
 from tests.pipelines.parties.support import lines_in, make_plan
+from userldp.pipelines.jobs import party_jobs as jobs
+from userldp.pipelines.parties import batches, once
 
 FORGETFUL = "privatize events.parquet --plan p --max-local-epsilon 1"
 HOLDER = f"{FORGETFUL} --memory m"

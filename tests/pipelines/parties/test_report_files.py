@@ -7,9 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ldp.errors import InputError
-from pipelines.parties import report_files
-from pipelines.parties.batches import Manifest
-from pipelines.parties.report_files import MOST_LINE_BYTES, split_file
+from userldp.pipelines.parties import report_files
+from userldp.pipelines.parties.batches import Manifest
+from userldp.pipelines.parties.report_files import MOST_LINE_BYTES, split_file
 
 FUZZ = settings(max_examples=200, deadline=None, derandomize=True, database=None)
 MANIFEST = Manifest("ab" * 32, 5, "cd" * 16)

@@ -4,9 +4,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from hypothesis import HealthCheck, settings
 
-from pipelines.reading import Log
-from transforms.figures import LogFigures
-from transforms.text import as_text, column_text
+from userldp.pipelines.reading import Log
+from userldp.transforms.records.arrow_text import as_text, column_text
+from userldp.transforms.records.figures import LogFigures
 
 FUZZ = settings(
     derandomize=True,

@@ -11,10 +11,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ldp.errors import InputError
-from pipelines.reading import Log, decoding
-from pipelines.reading.json_records import MAX_DEPTH
 from tests.pipelines.reading.support import FUZZ, parquet_bytes, read, write
 from tests.pipelines.reading.test_formats import ARRAY, CSV, LINES, SAVED
+from userldp.pipelines.reading import Log, decoding
+from userldp.pipelines.reading.json_records import MAX_DEPTH
 
 
 def nested(depth):

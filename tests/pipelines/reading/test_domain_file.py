@@ -3,8 +3,8 @@ import gzip
 import pytest
 
 from ldp.errors import InputError
-from pipelines.reading import read_domain
 from tests.pipelines.reading.support import write
+from userldp.pipelines.reading import read_domain
 
 ITEMS = ("NA", "007", "café", 'a, "b"')
 TEXT = "\n".join(ITEMS)

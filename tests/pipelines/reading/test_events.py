@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pipelines.reading import parse_events
 from tests.pipelines.reading.support import FUZZ
+from userldp.pipelines.reading import parse_events
 
 GOOD = b'{"User_ID": 1.0, "item": 7, "at": "2026-01-01T00:00:00Z"}'
 

@@ -11,8 +11,8 @@ from apache_beam.io.filesystem import FileMetadata
 from apache_beam.io.localfilesystem import LocalFileSystem
 
 from ldp.errors import InputError
-from pipelines.reading import Log, parquet, read_domain
 from tests.pipelines.reading.support import parquet_bytes, read, write
+from userldp.pipelines.reading import Log, parquet, read_domain
 
 FOLDER = {
     "_SUCCESS": b"",

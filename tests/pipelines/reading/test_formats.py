@@ -9,9 +9,9 @@ import pyarrow as pa
 import pytest
 
 from ldp.errors import InputError
-from pipelines.reading import decoding
 from tests.pipelines.reading.support import parquet_bytes, read, write
-from transforms.figures import LogFigures
+from userldp.pipelines.reading import decoding
+from userldp.transforms.records.figures import LogFigures
 
 ROWS = [("007", "NA"), ("7", "café"), ("7", "null"), (str(2**64 + 1), "007")]
 RECORDS = [{"user_id": user, "item": item} for user, item in ROWS]

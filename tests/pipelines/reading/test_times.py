@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ldp.errors import InputError
-from pipelines.reading import times
-from pipelines.reading.times import TimeParser, parse_time
 from tests.pipelines.reading.support import FUZZ
+from userldp.pipelines.reading import times
+from userldp.pipelines.reading.times import TimeParser, parse_time
 
 MOMENT = datetime(2026, 1, 25, 15, 4, tzinfo=UTC)
 SECONDS = int(MOMENT.timestamp())

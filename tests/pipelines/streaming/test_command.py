@@ -12,16 +12,16 @@ import pyarrow.parquet as pq
 import pytest
 
 from ldp.errors import InputError
-from ldp.release import Window
-from pipelines.output import read_release, window_folder
-from pipelines.output.series import released_windows
-from pipelines.sample import mean_histogram
-from pipelines.streaming.publishing import PublishFn
-from pipelines.streaming.sources import _kafka_settings
-from pipelines.streaming.terms import Terms
+from ldp.releases.release import Window
 from tests.conftest import CHECKOUT
 from tests.releases import made_up
-from transforms.streaming.outcomes import Outcome
+from userldp.pipelines.publishing import read_release, window_folder
+from userldp.pipelines.publishing.series_folder import released_windows
+from userldp.pipelines.sample import mean_histogram
+from userldp.pipelines.streaming.sources import _kafka_settings
+from userldp.pipelines.streaming.terms import Terms
+from userldp.pipelines.streaming.window_publisher import PublishFn
+from userldp.transforms.streaming.outcomes import Outcome
 
 FLAGS = {
     "input": "events.parquet",

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from ldp.errors import InputError
-from pipelines.flink_options import for_flink_stream
-from pipelines.streaming.kafka import Lane, ReadKafka, _LaneTracker
-from pipelines.streaming.kafka_progress import LONGEST_GAP, MOVED_AWAY_SECONDS, Neighbours, Progress
-from pipelines.streaming.kafka_topic import Topic
+from userldp.pipelines.runners.flink_options import for_flink_stream
+from userldp.pipelines.streaming.kafka import Lane, ReadKafka, _LaneTracker
+from userldp.pipelines.streaming.kafka_progress import LONGEST_GAP, MOVED_AWAY_SECONDS, Neighbours, Progress
+from userldp.pipelines.streaming.kafka_topic import Topic
 
 NOW = 1_800_000_000_000
 IDLE = 30_000

@@ -12,12 +12,12 @@ import grpc
 import pytest
 
 from ldp.accounting import Budget
-from ldp.client import Client
-from ldp.collection import first_plan
 from ldp.domain import Domain
-from ldp.protocol import Method
-from pipelines.output import read_release
-from pipelines.output.series import released_windows
+from ldp.parties.client import Client
+from ldp.parties.collection import first_plan
+from ldp.protocols.method import Method
+from userldp.pipelines.publishing import read_release
+from userldp.pipelines.publishing.series_folder import released_windows
 
 pytestmark = pytest.mark.deploy
 FLAGS = (

@@ -3,11 +3,11 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from pipelines.output import read_release
-from pipelines.output.series import released_windows
-from pipelines.sample import mean_histogram
 from tests.conftest import SHARED
-from transforms.windows import DAY, milliseconds, moment
+from userldp.pipelines.publishing import read_release
+from userldp.pipelines.publishing.series_folder import released_windows
+from userldp.pipelines.sample import mean_histogram
+from userldp.transforms.windows import DAY, milliseconds, moment
 
 pytestmark = pytest.mark.real_logs
 

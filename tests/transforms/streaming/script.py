@@ -8,10 +8,10 @@ import apache_beam as beam
 from apache_beam.testing import test_stream
 from apache_beam.transforms.window import TimestampedValue
 
-from pipelines.runner import beam_options
-from transforms.streaming.schedule import Schedule
-from transforms.streaming.set_aside import METRICS
-from transforms.windows import Windows, milliseconds
+from userldp.pipelines.runners.runner import beam_options
+from userldp.transforms.streaming.schedule import Schedule
+from userldp.transforms.streaming.set_aside import METRICS
+from userldp.transforms.windows import Windows, milliseconds
 
 FIRST = datetime(2026, 1, 1, tzinfo=UTC)
 seen = []

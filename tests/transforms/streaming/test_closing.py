@@ -10,8 +10,8 @@ from apache_beam.pvalue import TaggedOutput
 from ldp.domain import Domain
 from ldp.errors import InputError
 from tests.transforms.streaming.script import at, minutes
-from transforms.streaming.closing import CloseWindowsFn, ShardClosed, to_bytes
-from transforms.streaming.events import UserHistograms
+from userldp.transforms.streaming.closing import CloseWindowsFn, ShardClosed, to_bytes
+from userldp.transforms.streaming.stream_histograms import UserHistograms
 
 DOMAIN = Domain(["a", "b"])
 

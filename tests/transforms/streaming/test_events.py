@@ -10,13 +10,13 @@ import pytest
 from ldp.accounting import Budget
 from ldp.domain import Domain
 from ldp.errors import InputError
-from ldp.protocol import Method
-from ldp.rounds.one_record import OneRecord
+from ldp.mechanisms.one_record import OneRecord
+from ldp.protocols.method import Method
 from tests.transforms.streaming.script import FIRST, at, minutes, play
-from transforms.streaming import closing, embedded_runner
-from transforms.streaming.events import StreamHistograms, UserHistograms
-from transforms.streaming.schedule import Schedule
-from transforms.windows import Windows
+from userldp.transforms.streaming import closing, embedded_runner
+from userldp.transforms.streaming.schedule import Schedule
+from userldp.transforms.streaming.stream_histograms import StreamHistograms, UserHistograms
+from userldp.transforms.windows import Windows
 
 DOMAIN = Domain(["a", "b", "c"])
 # At this ε a report is wrong about once in 1e8, so a release shows just who was tallied.

@@ -2,8 +2,8 @@ import pytest
 
 from tests.releases import made_up
 from tests.transforms.streaming.script import minutes
-from transforms.streaming.closing import ShardClosed
-from transforms.streaming.outcomes import _outcome
+from userldp.transforms.streaming.closing import ShardClosed
+from userldp.transforms.streaming.outcomes import _outcome
 
 RELEASE = made_up()
 USERS = RELEASE.guarantee.users

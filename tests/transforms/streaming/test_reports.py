@@ -3,13 +3,13 @@ import pyarrow as pa
 import pytest
 
 from ldp.accounting import Budget
-from ldp.client import Client
-from ldp.collection import first_plan
 from ldp.domain import Domain
 from ldp.errors import InputError
-from ldp.protocol import Method
+from ldp.parties.client import Client
+from ldp.parties.collection import first_plan
+from ldp.protocols.method import Method
 from tests.transforms.streaming.script import at, minutes, play
-from transforms.streaming.reports import StreamReports, Tallies
+from userldp.transforms.streaming.stream_reports import StreamReports, Tallies
 
 DOMAIN = Domain(["a", "b", "c"])
 PLAN = first_plan(DOMAIN, Method("one-record"), Budget(local_epsilon=20), users=100)

@@ -1,0 +1,79 @@
+"""Histograms that protect all of a user's records at once. Start with `userldp.estimate`.
+
+The names in `__all__` are the public interface. Each is imported when it is first used.
+"""
+
+from typing import TYPE_CHECKING
+
+from ldp.exports import gathered_exports
+
+if TYPE_CHECKING:
+    from ldp import (
+        Budget,
+        BudgetError,
+        Client,
+        Domain,
+        Guarantee,
+        InputError,
+        Method,
+        Plan,
+        Release,
+        Series,
+        Setting,
+        Window,
+        account,
+        compose,
+    )
+    from userldp.pipelines import Ledger, estimate, read_release
+    from userldp.transforms import (
+        Aggregate,
+        AggregateReports,
+        EstimateHistogram,
+        GroupByUser,
+        Privatize,
+        PrivatizeRecords,
+        ReportChunk,
+        RunProtocol,
+        Schedule,
+        Shuffle,
+        ShuffleReports,
+        StreamHistograms,
+        StreamReports,
+        Windows,
+    )
+
+__all__ = [
+    "Aggregate",
+    "AggregateReports",
+    "Budget",
+    "BudgetError",
+    "Client",
+    "Domain",
+    "EstimateHistogram",
+    "GroupByUser",
+    "Guarantee",
+    "InputError",
+    "Ledger",
+    "Method",
+    "Plan",
+    "Privatize",
+    "PrivatizeRecords",
+    "Release",
+    "ReportChunk",
+    "RunProtocol",
+    "Schedule",
+    "Series",
+    "Setting",
+    "Shuffle",
+    "ShuffleReports",
+    "StreamHistograms",
+    "StreamReports",
+    "Window",
+    "Windows",
+    "account",
+    "compose",
+    "estimate",
+    "read_release",
+]
+
+__getattr__, __dir__ = gathered_exports(__name__, ["ldp", "userldp.pipelines", "userldp.transforms"])

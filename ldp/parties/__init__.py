@@ -1,0 +1,1 @@
+"""What devices, holders, the shuffler and the analyst each do when they run apart."""

@@ -1,0 +1,148 @@
+"""The device's side: one user's records become one report. It needs numpy only."""
+
+from __future__ import annotations
+
+import math
+import os
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from ldp.errors import BudgetError, InputError
+from ldp.mechanisms.randomness import Random, random_source
+from ldp.mechanisms.round import Round
+from ldp.parties.memory import FolderMemory, Memory
+from ldp.parties.plan import Plan
+from ldp.parties.reports import pack, report_size
+from ldp.users import Users
+
+Records = Iterable[Any] | Mapping[Any, int]
+_MOST_RECORDS_OF_AN_ITEM = 2**32
+
+
+class Client:
+    """Answers a plan, given as a `Plan`, its JSON or a `pathlib.Path`.
+
+    The cost of a report is worked out from the plan's round, not read from its promise. If that is above
+    `max_local_epsilon`, BudgetError is raised here, before any record is seen.
+    """
+
+    def __init__(
+        self,
+        plan: Plan | str | bytes | os.PathLike[str],
+        *,
+        max_local_epsilon: float,
+        seed: int | None = None,
+    ) -> None:
+        if isinstance(plan, os.PathLike):
+            plan = Plan.read(plan)
+        self.plan = plan if isinstance(plan, Plan) else Plan.from_json(plan)
+        check_consent(self.plan, max_local_epsilon, seed)
+        self._random = random_source(seed)
+        self._code("")  # builds the domain's tables now, so that no unknown item does it later, and slowly
+        digits = 2 * report_size(self.plan.round.report_bounds)
+        self._own_report = re.compile(f"{self.plan.header.hex()}[0-9a-f]{{{digits}}}")
+
+    @property
+    def local_epsilon(self) -> float:
+        return self.plan.round.local_epsilon
+
+    def report(self, records: Records, memory: Memory | str | os.PathLike[str] | None = None) -> bytes | None:
+        """The bytes to send, or None if this user does not answer this round.
+
+        `records` lists the user's items, or maps each to its count. No item, and no lack of items, changes
+        the length of the report or whether there is one. `memory` is this user's folder or store. With it,
+        the user reports once in a collection, and gets the same bytes if asked again. Without it, which
+        only a plan of one round allows, each call spends `local_epsilon` anew.
+        """
+        if isinstance(records, str | bytes):
+            raise InputError("the records are one piece of text; give a list of items")
+        if memory is None:
+            if not self.plan.is_only_round:
+                raise InputError(
+                    "a user answers only one round of this plan; give memory=FOLDER to keep track"
+                )
+            return self._privatize(records)
+        if isinstance(memory, str | os.PathLike):
+            memory = FolderMemory(memory)
+        name = self.plan.collection
+        kept = memory.get(name)
+        if kept is None:
+            if not self._is_asked(memory):
+                return None
+            kept = memory.setdefault(name, self._privatize(records).hex())
+        return bytes.fromhex(kept) if self._own_report.fullmatch(kept) else None
+
+    def _is_asked(self, memory: Memory) -> bool:
+        """Drawn once for each round: a device that polled and drew again would crowd into the first."""
+        share = self.plan.user_share
+        if share == 1:
+            return True
+        name = f"{self.plan.collection}.{self.plan.round_number}"
+        turn = memory.get(name) or memory.setdefault(
+            name, "now" if self._random.bernoulli(share, 1) else "later"
+        )
+        return turn == "now"
+
+    def _privatize(self, records: Records) -> bytes:
+        held = self._histogram(records)
+        items = sorted(held)
+        counts = [min(held[item], _MOST_RECORDS_OF_AN_ITEM) for item in items]
+        user = Users(np.array([0, len(items)]), np.array(items, np.int32), np.array(counts, np.int64))
+        rows = self.plan.round.privatize(user, self._random)
+        return self.plan.header + pack(rows, self.plan.round.report_bounds).tobytes()
+
+    def _histogram(self, records: Records) -> Mapping[int, int]:
+        domain = self.plan.domain
+        held: Counter[int] = Counter()
+        for item, count in (
+            records.items() if isinstance(records, Mapping) else ((item, 1) for item in records)
+        ):
+            if not isinstance(count, int | np.integer):
+                raise InputError("a count of records is not a whole number; map each item to an int")
+            if count > 0 and (code := self._code(item)) is not None:
+                held[code] += int(count)
+        # Silence or an error would tell the server that this user has nothing to report.
+        stand_in = (
+            domain.categories - 1 if domain.other else int(self._random.integers(domain.categories, 1)[0])
+        )
+        return held or {stand_in: 1}
+
+    def _code(self, item: object) -> int | None:
+        domain = self.plan.domain
+        try:
+            return domain.code(item)
+        except ValueError:
+            return domain.categories - 1 if domain.other else None
+
+
+def check_consent(plan: Plan, max_local_epsilon: float, seed: int | None) -> None:
+    """What everyone who privatizes under another party's plan checks first."""
+    if not (isinstance(max_local_epsilon, Real) and 0 < max_local_epsilon < math.inf):
+        raise InputError(f"the most local epsilon is {max_local_epsilon!r}; give a positive, finite number")
+    if not plan.round.local_epsilon <= max_local_epsilon:
+        raise BudgetError(
+            f"the plan costs a local epsilon of {plan.round.local_epsilon:.6g}, above the limit of "
+            f"{max_local_epsilon:.6g}; ask its author for a cheaper plan"
+        )
+    if seed is not None and plan.private:
+        raise InputError("seeded reports are not private; leave the seed out, or use a plan made with --seed")
+    if seed is not None and seed < 0:
+        raise InputError(f"the seed is {seed}; give 0 or more")
+    if not _rehearses(plan.round):
+        raise InputError("the plan's round does not give valid reports; get the plan anew from its author")
+
+
+def _rehearses(round: Round) -> bool:
+    """A round that failed for some records only would show, by a missing report, who holds them."""
+    last = round.categories - 1
+    owners, items, counts = np.array([[0, 1, 2, 2, 2], [0, last, 0, last // 2, last], [1, 1, 1, 9, 2**20]])
+    extremes = Users.from_records(owners, items, counts)
+    try:
+        return bool(round.accepts(round.privatize(extremes, Random())).all())
+    except (ArithmeticError, LookupError, ValueError, MemoryError):
+        return False

@@ -1,0 +1,132 @@
+"""The analyst's side: the first plan of a collection, and what follows from each round's tally."""
+
+from __future__ import annotations
+
+import hashlib
+import math
+from bisect import bisect_left
+from dataclasses import replace
+
+from ldp.accounting import Budget, Guarantee, account, local_only, worst_of
+from ldp.accounting.checks import checked_users
+from ldp.domain import Domain
+from ldp.errors import BudgetError, InputError
+from ldp.mechanisms.randomness import random_source
+from ldp.mechanisms.round import Round, Tally
+from ldp.parties.plan import EarlierRound, Plan, Promise
+from ldp.protocols.method import Method, Setting
+from ldp.releases.release import Release
+
+# A round falls this many standard deviations short of its expected size less than once in a million times.
+_SHORTFALL = 5
+_MOST_RAISED_SHARE = 0.4  # the rounds that follow need their users too
+DEFAULT_MIN_REPORTS = 100  # a shuffler's
+
+
+def first_plan(
+    domain: Domain, method: Method, budget: Budget, users: int, *, seed: int | None = None
+) -> Plan:
+    """`users` is the fewest users counted on, in all rounds together. A seeded plan is not private.
+
+    Rounds are collected apart, so a central target must be met in the smallest of them.
+    """
+    if seed is not None and seed < 0:
+        raise InputError(f"--seed is {seed}; give 0 or more")
+    crowd = users = checked_users(users)
+    while True:
+        local_epsilon = budget.local_epsilon_for(crowd)
+        round = method.start(Setting(domain.categories, users, local_epsilon))
+        smallest = _smallest_round(users, round.user_share)
+        if smallest >= crowd:
+            break
+        crowd = smallest
+    promise = Promise(local_epsilon, budget.central_epsilon, budget.delta, budget.bound)
+    min_reports = _least_crowd(promise, crowd)
+    return Plan(
+        collection=random_source(seed).words(2).tobytes().hex(),
+        protocol=method.protocol,
+        weight=method.weight,
+        private=seed is None,
+        promise=promise,
+        users=users,
+        user_share=_share_to_ask(round, users, min_reports),
+        min_reports=min_reports,
+        earlier=(),
+        round=round,
+        domain=domain,
+    )
+
+
+def guarantee_so_far(plan: Plan, tally: Tally, crowd: int | None) -> Guarantee:
+    """What holds for every user up to this round. Raises BudgetError if that breaks the plan's promise.
+
+    `crowd` counts the accepted reports of the smallest shuffled batch, and is None if any was not shuffled.
+    """
+    promise = plan.promise
+    guarantee = worst_of(
+        local_only(each.reports, each.local_epsilon, promise.delta)
+        if each.crowd is None
+        else replace(
+            account(each.crowd, each.local_epsilon, promise.delta, promise.bound), users=each.reports
+        )
+        for each in _rounds_so_far(plan, tally, crowd)
+    )
+    if promise.central_epsilon is not None and guarantee.central_epsilon > promise.central_epsilon:
+        cause = f"a batch has only {guarantee.crowd:,}" if guarantee.shuffled else "some were not shuffled"
+        raise BudgetError(
+            f"the plan promises a central epsilon of {promise.central_epsilon:g}, but these reports give "
+            f"{guarantee.central_epsilon:g} since {cause}; pass at least {plan.min_reports:,} through "
+            "'ldp shuffle' together"
+        )
+    return guarantee
+
+
+def conclude(plan: Plan, tally: Tally, crowd: int | None, confidence: float = 0.95) -> Release | Plan:
+    """The release or, after an early round, the next plan. Either discloses at `guarantee_so_far`."""
+    guarantee = guarantee_so_far(plan, tally, crowd)
+    outcome = plan.round.decode(tally)
+    if isinstance(outcome, Round):
+        share = _share_to_ask(outcome, plan.users - guarantee.users, plan.min_reports)
+        return replace(plan, round=outcome, user_share=share, earlier=_rounds_so_far(plan, tally, crowd))
+    labels = plan.domain.labels
+    return Release(labels, outcome, guarantee, plan.protocol, confidence, plan.weight, private=plan.private)
+
+
+def disclosure_key(plan: Plan, tally: Tally, crowd: int | None) -> str:
+    """Decoding draws no noise, so the same reports disclose nothing new, and a ledger charges them once."""
+    counted = hashlib.sha256(f"{tally.reports} {crowd} ".encode() + tally.counts.astype("<i8").tobytes())
+    return f"plan {plan.fingerprint[:32]} tally {counted.hexdigest()[:32]}"
+
+
+def _rounds_so_far(plan: Plan, tally: Tally, crowd: int | None) -> tuple[EarlierRound, ...]:
+    if tally.reports == 0:
+        raise InputError("there is no report under this plan; give the plan that the devices answered")
+    key = disclosure_key(plan, tally, crowd)
+    return *plan.earlier, EarlierRound(plan.fingerprint, plan.round.local_epsilon, tally.reports, crowd, key)
+
+
+def _smallest_round(users: int, share: float) -> int:
+    if share == 1:
+        return users
+    spread = math.sqrt(users * share * (1 - share))
+    return max(1, math.floor(users * min(share, 1 - share) - _SHORTFALL * spread))
+
+
+def _share_to_ask(round: Round, users_left: int, min_reports: int) -> float:
+    """The round's own share, raised where that would leave it with too few reports to be shuffled."""
+    least = max(min_reports, DEFAULT_MIN_REPORTS)
+    if round.user_share == 1 or users_left < 1 or _smallest_round(users_left, round.user_share) >= least:
+        return round.user_share
+    expected = (_SHORTFALL / 2 + math.sqrt(_SHORTFALL**2 / 4 + least)) ** 2
+    return max(round.user_share, min(expected / users_left, _MOST_RAISED_SHARE))
+
+
+def _least_crowd(promise: Promise, enough: int) -> int:
+    target = promise.central_epsilon
+    if target is None:
+        return 1
+
+    def keeps_promise(crowd: int) -> bool:
+        return account(crowd, promise.local_epsilon, promise.delta, promise.bound).central_epsilon <= target
+
+    return 1 + bisect_left(range(1, enough), True, key=keeps_promise)

@@ -1,0 +1,52 @@
+"""`--protocol auto`."""
+
+from functools import partial
+
+from ldp.errors import InputError
+from ldp.mechanisms.round import Round
+from ldp.protocols.auto.findings import Mechanism, Task
+from ldp.protocols.auto.planner import first_round
+from ldp.protocols.auto.prior import round_from_prior
+from ldp.protocols.method import Method, Protocol, Setting
+
+_OPTIONS = frozenset({"records_per_user", "assume_iid", "weight", "max_records", "prior"})
+
+
+def task_of(mechanism: Mechanism, method: Method, setting: Setting) -> Task:
+    # Like `als`, a mechanism that is named with a number of records is meant for the paper's users.
+    assumed = method.assume_iid or mechanism != "auto"
+    records = method.records_per_user if assumed else None
+    return Task(
+        setting.categories,
+        setting.users,
+        setting.local_epsilon,
+        mechanism,
+        records,
+        method.weight == "records",
+    )
+
+
+def _start(mechanism: Mechanism, method: Method, setting: Setting) -> Round:
+    task = task_of(mechanism, method, setting)
+    return first_round(task) if method.prior is None else round_from_prior(task, method.prior)
+
+
+def _check(method: Method) -> None:
+    if method.assume_iid and method.records_per_user is None:
+        raise InputError(
+            "--assume-iid needs the number of records that every user has; give --records-per-user"
+        )
+    assumed = method.assume_iid or (method.protocol != "auto" and method.records_per_user is not None)
+    if assumed and method.weight == "records":
+        raise InputError(
+            "users who all have the same number of records weigh the same; leave out --weight records"
+        )
+
+
+def adaptive_protocol(mechanism: Mechanism) -> Protocol:
+    return Protocol(partial(_start, mechanism), most_rounds=3, options=_OPTIONS, check=_check)
+
+
+AUTO = adaptive_protocol("auto")
+# `auto` with its choice made, so that the pilot only tunes the mechanism.
+PROJECTION, SET = adaptive_protocol("projection"), adaptive_protocol("set")

@@ -1,0 +1,43 @@
+"""One of the paper's protocols, run by `auto` on the users whom its scout left."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ldp.estimate import Estimate
+from ldp.mechanisms.field_checks import require
+from ldp.mechanisms.one_record import OneRecord
+from ldp.mechanisms.oracles import SubsetSelection
+from ldp.mechanisms.wrapper import Wrapper
+from ldp.protocols.auto.findings import Findings, Reading, Task
+
+
+@dataclass(frozen=True, eq=False)
+class Handover(Wrapper, kind="auto-handover"):
+    findings: Findings
+    reason: str
+    predictions: Mapping[str, float]
+
+    def __post_init__(self) -> None:
+        require(self.inner.categories == self.categories, "a round over other categories inside it")
+        require(not isinstance(self.inner, Wrapper), "a handover of a handover")
+
+    def _finished(self, estimate: Estimate) -> Estimate:
+        own = Reading(estimate.raw, estimate.standard_error**2, estimate.bias)
+        both = own + self.findings.unbiased(own.raw)
+        choice = {"chosen": "als", "reason": self.reason, "predicted_tv": dict(self.predictions)}
+        return Estimate.from_raw(
+            both.raw,
+            np.sqrt(both.variance),
+            bias=both.bias,
+            parameters={**estimate.parameters, **choice},
+            warnings=estimate.warnings,
+        )
+
+    @classmethod
+    def small_cases(cls) -> Sequence[Self]:
+        return [cls(3, OneRecord(3, SubsetSelection(3, 1.0, 1)), Findings(Task(3, 100, 1.0)), "", {})]

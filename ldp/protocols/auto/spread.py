@@ -1,0 +1,146 @@
+"""How large users are, in the sense that a mechanism clips, as far as a survey can tell.
+
+For the projection a size is a user's distance from the centre. For the set mechanism it is the share that
+a random record's item has among its user's records. Either way a limit r costs a size d the part
+max(0, 1 - r/d) of its weight: its loss. A survey asks for a multiple of it, which stands out from the noise.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from functools import cache
+
+import numpy as np
+
+from ldp.arrays import Floats, Integers, Mask
+from ldp.mechanisms.field_checks import require
+
+SIZES = 2.0 ** (np.arange(-13 * 12, 24) / 12)
+_BOOST = 2.5
+_WIDTHS = np.array([0.04, 0.1, 0.2, 0.3, 0.45, 0.7, 1.1])  # standard deviations of the logarithm
+_APART_SHARES = np.append([0.0, 0.85, 0.7], 0.5 ** np.arange(1, 11))
+_NEAR_STEPS = 16  # a group nearby is 2.5 times as large as the rest
+_FAR_SIZES = 1.0, 2.5  # of a user with a single item, common or rare
+_MODEL_ERROR = 0.06  # of a rate, as a part of it: no real log follows the family exactly
+_TRUSTED_OFFSET = (
+    0.85  # an offset is itself estimated, and crediting too much would make the radius too small
+)
+
+
+def yes_chance(sizes: Floats, limits: Floats | float) -> Floats:
+    """0 up to the limit, and 1 from 5/3 of it on."""
+    return np.minimum(_BOOST * (1 - limits / np.maximum(sizes, limits)), 1)
+
+
+def _none() -> Floats:
+    return np.zeros(0)
+
+
+@dataclass(frozen=True, eq=False)
+class Answers:
+    """The share of users who would say yes, measured at some limits."""
+
+    limits: Floats = field(default_factory=_none)
+    rates: Floats = field(default_factory=_none)
+    errors: Floats = field(default_factory=_none)
+    # How much larger squared distances were when each was asked, because the centre was worse then.
+    offsets: Floats = field(default_factory=_none)
+
+    def __post_init__(self) -> None:
+        columns = self.columns
+        require(all(column.shape == (len(self.limits),) for column in columns), "misshapen answers")
+        usable = np.isfinite(columns).all() and np.all(self.limits > 0) and np.all(self.errors > 0)
+        require(bool(usable), "answers out of range")
+
+    @property
+    def columns(self) -> tuple[Floats, Floats, Floats, Floats]:
+        return self.limits, self.rates, self.errors, self.offsets
+
+    def __len__(self) -> int:
+        return len(self.limits)
+
+    def __add__(self, other: Answers) -> Answers:
+        return Answers(*map(np.append, self.columns, other.columns))
+
+    def select(self, chosen: Mask | slice) -> Answers:
+        return Answers(*(column[chosen] for column in self.columns))
+
+    def recentred(self, gain: float) -> Answers:
+        """The same evidence, after a move of the centre that cut squared distances by `gain`."""
+        return replace(self, offsets=self.offsets + gain * (_TRUSTED_OFFSET if gain > 0 else 1))
+
+    @property
+    def least_limit(self) -> float:
+        """As a distance from the present centre, or 0 if nothing was asked."""
+        squares = np.maximum(self.limits**2 - np.maximum(self.offsets, 0), self.limits**2 / 9)
+        return float(np.sqrt(squares.min())) if len(self) else 0.0
+
+    def most_loss(self, limit: float) -> float:
+        """A bound with 97.5% confidence from the last answer at this limit. No loss exceeds its rate."""
+        own = self.select(self.limits == limit)
+        return float(np.clip(max(own.rates[-1], 0) + 2 * own.errors[-1], 0, 1)) if len(own) else 1.0
+
+    def hopeful(self) -> Answers:
+        """What the answers would be, had luck and the centre's error both been against the users."""
+        return replace(self, rates=self.rates - 1.2 * self.errors, offsets=self.offsets * 1.4)
+
+
+@dataclass(frozen=True, eq=False)
+class Spread:
+    sizes: Floats
+    masses: Floats
+
+    @classmethod
+    def fit(cls, answers: Answers) -> Spread:
+        """The posterior mean over a family: a log-normal bulk, and perhaps a group apart, near or far."""
+        bulks, groups = _family()
+        seen = np.sqrt(np.maximum(SIZES[:, None] ** 2 + answers.offsets, SIZES[:, None] ** 2 / 4))
+        of_bulks = bulks @ yes_chance(seen, answers.limits)
+        # Axes: the share apart, where that group lies, the bulk, the question.
+        shares = _APART_SHARES[:, None, None, None]
+        expected = (1 - shares) * of_bulks + shares * of_bulks[groups]
+        variances = answers.errors**2 + (_MODEL_ERROR * np.clip(answers.rates, 0, 0.3)) ** 2
+        misfit = ((expected - answers.rates) ** 2) @ (1 / variances)
+        weights = np.exp((misfit.min() - misfit) / 2)
+        # Users are seldom very alike, and to think so wrongly is costly. Nor do most lie beyond 1.
+        means = bulks @ SIZES
+        weights *= np.minimum(np.sqrt(means), means**-4)
+        weights[0] *= len(_APART_SHARES) - 1  # even odds that there is no group apart
+        weights /= weights.sum()
+        apart = np.tensordot(_APART_SHARES, weights, 1)
+        mixture = (weights.sum(axis=0) - apart).sum(axis=0) + np.bincount(
+            groups.ravel(), apart.ravel(), len(bulks)
+        )
+        return cls(SIZES, mixture @ bulks)
+
+    def loss(self, limit: float) -> float:
+        return float(self.masses @ (1 - limit / np.maximum(self.sizes, limit)))
+
+    def rates(self, limits: Floats) -> Floats:
+        """What a survey would find."""
+        return self.masses @ yes_chance(self.sizes[:, None], limits)
+
+    def excess(self, limit: float) -> float:
+        """The mean length that is clipped off."""
+        return float(self.masses @ np.maximum(self.sizes - limit, 0))
+
+    def beyond(self, limit: float) -> float:
+        return float(self.masses[self.sizes > limit].sum())
+
+    def quantile(self, level: float) -> float:
+        return float(
+            self.sizes[min(int(np.searchsorted(np.cumsum(self.masses), level)), len(self.sizes) - 1)]
+        )
+
+
+@cache
+def _family() -> tuple[Floats, Integers]:
+    """Each bulk's masses on `SIZES`, and for each the bulks that stand for a group near it or far away."""
+    logs = np.log(SIZES)
+    medians = np.flatnonzero(_FAR_SIZES[-1] >= SIZES)
+    bulks = np.exp(-(((logs - logs[medians, None, None]) / _WIDTHS[:, None]) ** 2) / 2)
+    bulks /= bulks.sum(axis=2, keepdims=True)
+    nearby = np.minimum(medians + _NEAR_STEPS, medians[-1]) * len(_WIDTHS) + 2
+    far = (np.searchsorted(SIZES, _FAR_SIZES, side="right") - 1) * len(_WIDTHS)
+    groups = np.stack(np.broadcast_arrays(nearby, nearby, *far))
+    return bulks.reshape(-1, len(SIZES)), np.repeat(groups, len(_WIDTHS), axis=1)

@@ -1,0 +1,18 @@
+"""`--protocol one-record`."""
+
+from ldp.arrays import Floats
+from ldp.mechanisms.one_record import OneRecord
+from ldp.mechanisms.oracles import best_oracle
+from ldp.mechanisms.round import Round
+from ldp.protocols.method import Method, Protocol, Setting
+
+
+def _start(method: Method, setting: Setting) -> Round:
+    return OneRecord(setting.categories, best_oracle(setting.categories, setting.local_epsilon))
+
+
+def _variance(method: Method, setting: Setting, shares: Floats) -> Floats:
+    return best_oracle(setting.categories, setting.local_epsilon).variance(shares) / setting.users
+
+
+PROTOCOL = Protocol(_start, most_rounds=1, options=frozenset({"weight", "max_records"}), variance=_variance)

@@ -1,0 +1,16 @@
+"""`--protocol hadamard`."""
+
+from ldp.arrays import Floats
+from ldp.mechanisms.paper.hadamard import HadamardRecord
+from ldp.protocols.method import Method, Protocol, Setting
+
+
+def _start(method: Method, setting: Setting) -> HadamardRecord:
+    return HadamardRecord.best(setting.categories, setting.local_epsilon)
+
+
+def _variance(method: Method, setting: Setting, shares: Floats) -> Floats:
+    return _start(method, setting).response.expected_variances(shares, setting.users)
+
+
+PROTOCOL = Protocol(_start, most_rounds=1, variance=_variance)

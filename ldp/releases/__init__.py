@@ -1,0 +1,1 @@
+"""What is published: one release, or a series of windows."""

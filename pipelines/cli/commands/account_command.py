@@ -1,0 +1,78 @@
+"""`ldp account`: convert between the local and the central guarantee, without any data."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import textwrap
+from decimal import Decimal, InvalidOperation
+
+from ldp.accounting import Composition, Guarantee, account, calibrate_releases, compose
+from ldp.accounting.checks import MOST_USERS, checked_releases
+from ldp.accounting.rounding import figure
+from ldp.errors import InputError
+from userldp.pipelines.cli.budget_flags import add_budget_flags, budget_from
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--users", type=whole_number, required=True, metavar="N", help="users in a release")
+    add_budget_flags(parser)
+    parser.add_argument(
+        "--releases",
+        type=whole_number,
+        default=1,
+        metavar="R",
+        help="add up this many releases about the same people; --local-epsilon is then each one's, and "
+        "--central-epsilon and --delta are totals (default: 1)",
+    )
+    parser.add_argument("--json", action="store_true", help="print the figures as one JSON object")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    budget, releases = budget_from(arguments), checked_releases(arguments.releases)
+    if releases > 1 and budget.bound != "clones":
+        raise InputError("only the clones bound composes over --releases; leave out --bound")
+    if releases > 1 and budget.central_epsilon is not None:
+        local_epsilon = calibrate_releases(
+            arguments.users, releases, budget.central_epsilon, budget.delta, budget.max_local_epsilon
+        )
+    else:
+        local_epsilon = budget.local_epsilon_for(arguments.users)
+    each = account(arguments.users, local_epsilon, budget.delta, budget.bound)
+    total = compose([each], budget.delta, repeats=releases) if releases > 1 else None
+
+    if arguments.json:
+        print(json.dumps(_figures(each, total), indent=2))
+        return
+    lines = each.statement().splitlines()
+    if total is not None:
+        lines = [f"Each of {releases:,} releases:", *lines, total.statement()]
+    if budget.central_epsilon is not None and local_epsilon == budget.max_local_epsilon:
+        lines.append(f"The local ε is held to {figure(local_epsilon)} by --max-local-epsilon.")
+    for line in lines:
+        print(textwrap.fill(line, 100, subsequent_indent="  ", break_on_hyphens=False))
+
+
+def _figures(each: Guarantee, total: Composition | None) -> dict[str, object]:
+    return {
+        "users": each.users,
+        "local_epsilon": each.local_epsilon,
+        "central_epsilon": (total or each).central_epsilon,
+        "delta": each.delta,
+        "bound": each.bound,
+        "releases": total.releases if total else 1,
+        "total_local_epsilon": (total or each).local_epsilon,
+        "central_epsilon_per_release": each.central_epsilon,
+        "lower_bound": each.lower_bound,
+    }
+
+
+def whole_number(text: str) -> int:
+    """Takes 1e6 as well as 1000000."""
+    try:
+        number = Decimal(text)
+        if 1 <= number <= MOST_USERS and number == int(number):
+            return int(number)
+    except InvalidOperation:
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 1 to {MOST_USERS:,}")

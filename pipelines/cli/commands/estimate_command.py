@@ -1,0 +1,66 @@
+"""`ldp estimate`: its flags."""
+
+from __future__ import annotations
+
+import argparse
+
+from userldp.pipelines.cli.budget_flags import add_budget_flags
+from userldp.pipelines.cli.log_flags import add_log_flags
+from userldp.pipelines.cli.method_flags import add_method_flags
+
+WINDOW_MIN_USERS = 100
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = "Beam's own flags, such as --runner, may follow. With none, the job runs in this process."
+    parser.set_defaults(beam_flags=())
+    parser.add_argument("--runner", help=argparse.SUPPRESS)  # known here so that it may precede the log
+    add_log_flags(parser)
+    add_budget_flags(parser)
+    add_method_flags(parser)
+
+    output = parser.add_argument_group("output")
+    output.add_argument("--output", required=True, metavar="FOLDER", help="where the release goes")
+    output.add_argument(
+        "--output-table",
+        metavar="TABLE",
+        help="keep bq://PROJECT.DATASET.TABLE as a copy of what is published there; LOG may be a table too",
+    )
+    output.add_argument("--overwrite", action="store_true", help="replace a release that is there")
+    output.add_argument("--ledger", metavar="PATH", help="pay from this ledger; see 'ldp ledger'")
+    output.add_argument(
+        "--confidence", type=float, default=0.95, metavar="C", help="of the intervals (default: %(default)s)"
+    )
+    output.add_argument(
+        "--min-users",
+        type=int,
+        metavar="N",
+        help=f"withhold a release with fewer (default: {WINDOW_MIN_USERS} for a window, else 1)",
+    )
+
+    windows = parser.add_argument_group("windows")
+    windows.add_argument(
+        "--window", metavar="LENGTH", help="one release for each 15m, 1h, 1d, 1w, ... of --time-column"
+    )
+    windows.add_argument(
+        "--timezone", metavar="ZONE", help="start days at midnight there, such as Europe/Paris"
+    )
+    windows.add_argument(
+        "--date", metavar="WHEN", help="release only the window that holds this ISO 8601 date or time"
+    )
+
+    tuning = parser.add_argument_group("rarely needed")
+    tuning.add_argument(
+        "--shards", type=int, metavar="N", help="groups of users (default: one for each million rows)"
+    )
+    tuning.add_argument(
+        "--seed", type=int, metavar="N", help="repeatable noise for tests; the release is NOT private"
+    )
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from userldp.pipelines.jobs.estimate_job import run_estimate  # imports Beam
+
+    if arguments.min_users is None:
+        arguments.min_users = 1 if arguments.window is None else WINDOW_MIN_USERS
+    run_estimate(arguments)

@@ -1,0 +1,99 @@
+"""The flags that say where a log and its domain are, and how to read them."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ldp.domain import Domain
+    from userldp.pipelines.reading import Log
+
+
+def add_log_flags(parser: argparse.ArgumentParser, domain: bool = True) -> None:
+    """With `domain=False` the command gets its domain elsewhere, as from a plan."""
+    parser.add_argument("log", metavar="LOG", help="Parquet, CSV or JSON: a file, a quoted glob or a folder")
+    if domain:
+        add_domain_flags(parser)
+    else:
+        _add_encoding_flag(parser)
+    add_column_flags(parser).add_argument(
+        "--max-bad-share",
+        type=float,
+        metavar="SHARE",
+        help="fail if more than this share of rows cannot be parsed (default: 0.01)",
+    )
+
+
+def add_domain_flags(parser: argparse.ArgumentParser, required: bool = True) -> None:
+    parser.add_argument(
+        "--domain", required=required, metavar="FILE", help="the public list of items, one a line"
+    )
+    parser.add_argument(
+        "--unknown",
+        choices=("other", "error"),
+        default="other",
+        help="count items outside the domain in a last row, (other), or refuse them (default: other)",
+    )
+    _add_encoding_flag(parser)
+
+
+def add_column_flags(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
+    group = parser.add_argument_group("reading records")
+    for role, default in (("user", "user_id"), ("item", "item"), ("time", "timestamp")):
+        group.add_argument(
+            f"--{role}-column",
+            default=default,
+            metavar="NAME",
+            help=f"where each row's {role} is (default: {default})",
+        )
+    group.add_argument(
+        "--time-format",
+        metavar="FORMAT",
+        help="for times that are ambiguous: dmy, mdy, ymd, s, ms, us, ns, spreadsheet, or a strptime pattern",
+    )
+    group.add_argument(
+        "--log-timezone",
+        dest="time_zone",
+        default="UTC",
+        metavar="ZONE",
+        help="the zone of times that name none (default: UTC)",
+    )
+    return group
+
+
+def log_from(arguments: argparse.Namespace, timed: bool = False) -> Log:
+    from userldp.pipelines.reading import Log
+    from userldp.transforms.records.figures import DEFAULT_MAX_BAD_SHARE
+
+    domain = getattr(arguments, "domain", None)
+    return Log(
+        arguments.log,
+        user_column=arguments.user_column,
+        item_column=arguments.item_column,
+        time_column=arguments.time_column if timed else None,
+        time_format=arguments.time_format,
+        time_zone=arguments.time_zone,
+        encoding=arguments.encoding,
+        max_bad_share=DEFAULT_MAX_BAD_SHARE if arguments.max_bad_share is None else arguments.max_bad_share,
+        ignore=(domain,) if domain else (),
+    )
+
+
+def domain_from(arguments: argparse.Namespace) -> Domain:
+    from userldp.pipelines.reading import read_domain
+
+    return read_domain(
+        arguments.domain,
+        other=arguments.unknown == "other",
+        encoding=arguments.encoding,
+        column=getattr(arguments, "item_column", "item"),
+        warn=lambda text: print(f"ldp: warning: {text}", file=sys.stderr),
+    )
+
+
+def _add_encoding_flag(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--encoding", metavar="NAME", help="the code page of text files that are not Unicode, such as cp1252"
+    )

@@ -1,0 +1,104 @@
+"""The `ldp` command: finds the subcommand, and turns failures into one line and an exit status."""
+
+from __future__ import annotations
+
+import argparse
+import gc
+import importlib
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from ldp.errors import BudgetError, InputError
+
+# Only the module of the command that runs is imported, which keeps `ldp --help` quick.
+COMMANDS = {
+    "estimate": "turn an event log into a private histogram",
+    "stream": "release a histogram for each window of a live stream",
+    "advise": "predict each protocol's error before any data is spent",
+    "account": "convert between the local and the central guarantee",
+    "ledger": "keep a total budget across releases",
+    "plan": "write the public plan that devices answer",
+    "privatize": "turn records into reports under a plan",
+    "shuffle": "strip and permute reports",
+    "aggregate": "turn reports into a release or the next plan",
+    "simulate": "measure protocols on generated users",
+}
+FAILED, BAD_INPUT, OVER_BUDGET, INTERRUPTED, PIPE_CLOSED = 1, 2, 3, 130, 141
+
+
+class Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see '{self.prog} --help'")
+
+
+def build_parser(command: str | None) -> Parser:
+    parser = Parser(prog="ldp", description="Histograms that protect all of a user's records at once.")
+    if command == "--version":
+        from importlib.metadata import version  # slow to import
+
+        parser.add_argument("--version", action="version", version=f"userldp {version('userldp')}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        subparser = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if name == command:
+            module = importlib.import_module(f"userldp.pipelines.cli.commands.{name}_command")
+            module.configure(subparser)
+            subparser.set_defaults(run=module.run)
+    return parser
+
+
+def parse(argv: Sequence[str]) -> argparse.Namespace:
+    parser = build_parser(argv[0] if argv else None)
+    arguments, unknown = parser.parse_known_args(argv)
+    if hasattr(arguments, "beam_flags"):
+        arguments.beam_flags = unknown
+    elif unknown:
+        raise InputError(f"unknown argument {unknown[0]}; see 'ldp {arguments.command} --help'")
+    return arguments
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    try:
+        arguments = parse(sys.argv[1:] if argv is None else argv)
+        arguments.run(arguments)
+        sys.stdout.flush()
+    except InputError as error:
+        return _fail(str(error), BAD_INPUT)
+    except BudgetError as error:
+        return _fail(str(error), OVER_BUDGET)
+    except BrokenPipeError:
+        # The reader left early, as `head` does. Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return PIPE_CLOSED
+    except OSError as error:
+        return _fail(str(error), FAILED)
+    except KeyboardInterrupt:
+        return _fail("interrupted", INTERRUPTED)
+    return 0
+
+
+def run_as_program() -> NoReturn:
+    # A scheduler's polite kill should clean up as Ctrl-C does.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # Importing Beam makes a million long-lived objects; sweeping them again and again is wasted.
+    gc.set_threshold(200_000)
+    # The job's own threads fill the cores, and idle BLAS threads would spin beside them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Arrow's own allocator is no faster here, and holds on to memory that numpy could use again.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+    status = main()
+    if status == INTERRUPTED:
+        # An interrupt can strand one of the runner's threads, and a normal exit would wait for it.
+        sys.stdout.flush()
+        os._exit(status)
+    gc.freeze()
+    sys.exit(status)
+
+
+def _fail(message: str, status: int) -> int:
+    line = "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in message)
+    print(f"ldp: {line}", file=sys.stderr)
+    return status

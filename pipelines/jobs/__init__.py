@@ -1,0 +1,1 @@
+"""The jobs: batch, stream and separate parties, built from the public transforms."""

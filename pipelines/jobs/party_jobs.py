@@ -1,0 +1,161 @@
+"""The three parties' Beam jobs. Each runs to its end before anything becomes visible."""
+
+from __future__ import annotations
+
+import json
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import apache_beam as beam
+from apache_beam.options.pipeline_options import PipelineOptions
+
+from ldp.accounting import Guarantee
+from ldp.errors import BudgetError, InputError
+from ldp.parties.memory import FolderMemory
+from ldp.parties.plan import Plan
+from ldp.parties.turns import Turn, next_turn
+from userldp.pipelines.jobs.batch import shard_count
+from userldp.pipelines.parties.batches import Output, StageChunks, check_batch_destination, publish_batch
+from userldp.pipelines.parties.inputs import ReadReports
+from userldp.pipelines.parties.once import Written, answer_once
+from userldp.pipelines.reading.source import Source
+from userldp.pipelines.runners.progress_line import progress_line
+from userldp.pipelines.runners.runner import is_embedded, running
+from userldp.pipelines.runners.staging import Staging, staging_for
+from userldp.pipelines.runners.workspace import workspace
+from userldp.transforms.group import EncodeRecords, GatherUsers
+from userldp.transforms.parties.analyst import AggregateReports, Conclusion
+from userldp.transforms.parties.chunks import Receipt, ShuffledBatch
+from userldp.transforms.parties.holder import ReportUsers, SelectTurn
+from userldp.transforms.parties.shuffler import ShuffleReports
+from userldp.transforms.records.figures import LogFigures, add_figures
+from userldp.transforms.shuffle import buckets_for
+
+_BYTES_IN_A_LINE = 36
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A release or a next plan as JSON, which nobody may see before it is paid for."""
+
+    text: str
+    guarantee: Guarantee
+    key: str
+    notices: list[str]
+
+
+def privatize(
+    source: Source,
+    plan: Plan,
+    output: Output,
+    options: PipelineOptions,
+    *,
+    max_local_epsilon: float,
+    memory: FolderMemory | None,
+    seed: int | None,
+) -> Written:
+    """The batch written, and notices about the log for the holder alone."""
+    embedded = is_embedded(options)
+    shards = shard_count(source.rows, embedded)
+    report = ReportUsers(plan, max_local_epsilon, buckets_for(shards), seed)
+
+    def write_reports(turn: Turn, destination: Output) -> Written:
+        with _staging(options) as staging:
+            gather = GatherUsers(shards, staging.folder if embedded else None)
+            with progress_line(), running(options) as pipeline:
+                batches, lost = pipeline | "Read" >> source
+                records, matched = batches | EncodeRecords(plan.domain)
+                records | SelectTurn(turn, "user") | gather | report | StageChunks(staging)
+                figures = (
+                    (lost, matched) | "Figures" >> beam.Flatten() | "Add" >> beam.CombineGlobally(add_figures)
+                )
+                figures | "CheckLog" >> beam.Map(_stage_notices, source.max_bad_share, staging)
+            notices = json.loads(staging.read_one("notices"))
+            return publish_batch(staging, plan, destination), notices
+
+    if memory is not None:
+        return answer_once(plan, memory, output, write_reports)
+    everyone = next_turn(plan, None)
+    check_batch_destination(output.folder, output.overwrite)
+    return write_reports(everyone, output)
+
+
+def shuffle(
+    paths: Sequence[str], plan: Plan, output: Output, options: PipelineOptions, *, min_reports: int
+) -> Written:
+    """The batch written, and what was set aside."""
+    reports = ReadReports(paths, plan)
+    if reports.reads_from(output.folder):
+        raise InputError(
+            f"{output.folder} holds some of the input, so reports could count twice; choose another output"
+        )
+    if shuffled := reports.shuffled_folders():
+        raise InputError(
+            f"{shuffled[0]} is already shuffled, so its reports could count twice; leave it out of the input"
+        )
+    buckets = buckets_for(shard_count(reports.size // _BYTES_IN_A_LINE, is_embedded(options)))
+    shuffler = ShuffleReports(plan, min_reports=min_reports, buckets=buckets)
+    check_batch_destination(output.folder, output.overwrite)
+    with _staging(options) as staging:
+        with progress_line(), running(options) as pipeline:
+            chunks, receipts = pipeline | reports | shuffler
+            chunks | StageChunks(staging)
+            receipts | "ListReceipts" >> beam.combiners.ToList() | beam.Map(_stage_receipt, staging)
+        valid, set_aside = json.loads(staging.read_one("receipt"))
+        if valid == 0:
+            raise InputError(f"there is no valid report: {set_aside or 'the input is empty'}; check the plan")
+        if valid < shuffler.min_reports:
+            whose = "the plan's central epsilon" if shuffler.min_reports > min_reports else "--min-reports"
+            raise BudgetError(
+                f"there are {valid:,} valid reports{set_aside and f' ({set_aside})'}, and {whose} needs "
+                f"{shuffler.min_reports:,}; nothing was written, so wait for more"
+            )
+        return publish_batch(staging, plan, output), [set_aside] if set_aside else []
+
+
+def aggregate(paths: Sequence[str], plan: Plan, options: PipelineOptions, *, confidence: float) -> Candidate:
+    reports, analyst = ReadReports(paths, plan), AggregateReports(plan, confidence=confidence)
+    if not reports.size:
+        raise InputError("there is no valid report: the input is empty; check the paths")
+    with _staging(options) as staging:
+        with progress_line(), running(options) as pipeline:
+            pipeline | reports | analyst | "Stage" >> beam.Map(_stage_conclusion, reports.batches, staging)
+        text, guarantee, key, notices = json.loads(staging.read_one("conclusion"))
+    return Candidate(text, Guarantee.from_json(guarantee), key, notices)
+
+
+@contextmanager
+def _staging(options: PipelineOptions) -> Iterator[Staging]:
+    with workspace() as folder, staging_for(options, folder) as staging:
+        yield staging
+
+
+def _stage_notices(figures: LogFigures, max_bad_share: float, staging: Staging) -> None:
+    figures.check(max_bad_share)
+    staging.write("notices", json.dumps(figures.notices()))
+
+
+def _stage_receipt(receipts: list[Any], staging: Staging) -> None:
+    receipt = receipts[0] if receipts else Receipt()
+    staging.write("receipt", json.dumps([receipt.reports, receipt.describe_set_aside()]))
+
+
+def _stage_conclusion(conclusion: Conclusion, folders: dict[ShuffledBatch, str], staging: Staging) -> None:
+    receipt = conclusion.receipt
+    notices = [line for line in (receipt.describe_set_aside(), *_doubts(receipt.accepted, folders)) if line]
+    staged = conclusion.outcome.to_json(), conclusion.guarantee.to_json(), conclusion.key, notices
+    staging.write("conclusion", json.dumps(staged))
+
+
+def _doubts(accepted: Counter[ShuffledBatch | None], folders: dict[ShuffledBatch, str]) -> Iterator[str]:
+    if accepted[None]:
+        yield f"warning: {accepted[None]:,} reports were not shuffled, so only the local guarantee holds"
+    for batch, folder in folders.items():
+        if accepted[batch] != batch.reports:
+            effect = (
+                "only the local guarantee holds" if accepted[batch] > batch.reports else "only those count"
+            )
+            yield f"warning: {folder} has {accepted[batch]:,} reports, not {batch.reports:,}, so {effect}"

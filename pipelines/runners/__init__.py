@@ -1,0 +1,1 @@
+"""What is special to the embedded runner, Flink or Dataflow."""

@@ -1,0 +1,1 @@
+"""How work travels between the steps: batches, threads and spill files."""

@@ -1,0 +1,62 @@
+"""The element that carries grouped users from one step to the next."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyarrow as pa
+
+from ldp.arrays import Integers, Mask
+from ldp.users import Users
+from userldp.transforms.batching.parcels import Parcel, wrap
+
+# These bound an element to about 12 MB, and the arrays that a round makes from it.
+MOST_USERS = 2**16
+MOST_ENTRIES = 2**20
+
+
+@dataclass(frozen=True, eq=False)
+class UserBatch:
+    """Some users' own histograms, without their ids. This is still raw data."""
+
+    parcel: Parcel
+    present: Mask  # a user who has reported is masked out, which saves writing the others again
+    number: int  # tells batches apart, to spread them over keys and to vary a seeded run's noise
+
+    @classmethod
+    def all_of(cls, users: Users, shard: int, spill: str | None = None) -> list[UserBatch]:
+        parts = list(users.batches(MOST_USERS, MOST_ENTRIES))
+        parcels = wrap([_to_arrow(part) for part in parts], spill)
+        return [
+            cls(parcel, np.ones(len(part), dtype=np.bool_), (index << 32) + shard + index)
+            for index, (part, parcel) in enumerate(zip(parts, parcels, strict=True))
+        ]
+
+    def __len__(self) -> int:
+        return int(np.count_nonzero(self.present))
+
+    def only(self, chosen: Mask) -> UserBatch:
+        """Keep those of the users present for whom `chosen` is true."""
+        present = self.present.copy()
+        present[self.present] = chosen
+        return replace(self, present=present)
+
+    def load(self) -> Users:
+        items, counts = self.parcel.open().columns
+        users = Users(items.offsets.to_numpy(), items.values.to_numpy(), counts.values.to_numpy())
+        if not self.present.all():
+            users = users.select(self.present)
+        return Users(users.offsets, users.items.astype(np.int32), users.counts.astype(np.int64))
+
+
+def narrow(values: Integers) -> Integers:
+    """The same non-negative values in the smallest type that holds them."""
+    return values.astype(np.min_scalar_type(int(values.max(initial=0))), copy=False)
+
+
+def _to_arrow(users: Users) -> pa.RecordBatch:
+    columns = {"items": users.items, "counts": users.counts}
+    return pa.record_batch(
+        {name: pa.LargeListArray.from_arrays(users.offsets, narrow(flat)) for name, flat in columns.items()}
+    )

@@ -1,0 +1,1 @@
+"""From raw columns to exact ids and category numbers."""

@@ -1,0 +1,75 @@
+"""User ids as exact keys, and the shard that each belongs to.
+
+Ids are equal when their text is. One that is written as a plain non-negative 64-bit integer is kept as that
+integer, whatever type stored it, and every other as text, so the two kinds never name the same person.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ldp.arrays import Integers, Mask, Words
+from userldp.transforms.records.arrow_text import as_text
+
+_LARGEST_INTEGER = 2**63 - 1
+_MIX = np.uint64(0x9E3779B97F4A7C15)
+# Only the balance of shards rests on the hash, so a very long id need not be read to its end.
+_HASHED_BYTES = 256
+
+
+def split_ids(column: pa.Array) -> list[tuple[pa.Array, Mask | None]]:
+    """The int64 ids and the text ids, each with the rows it came from (None for all). Missing ids go."""
+    if pa.types.is_integer(column.type) and column.null_count == 0 and len(column):
+        extremes = pc.min_max(column).as_py()
+        if extremes["min"] >= 0 and extremes["max"] <= _LARGEST_INTEGER:
+            return [(column.cast(pa.int64()), None)]
+    text = as_text(column)
+    is_integer = _is_plain_integer(text)
+    kinds: list[tuple[pa.Array, Mask | None]] = []
+    for chosen, key_type in (is_integer, pa.int64()), (pc.invert(is_integer), pa.string()):
+        rows = chosen.fill_null(False).to_numpy(zero_copy_only=False)
+        if rows.all() and len(rows):
+            kinds.append((text.cast(key_type), None))
+        elif rows.any():
+            kinds.append((text.filter(rows).cast(key_type), rows))
+    return kinds
+
+
+def _is_plain_integer(text: pa.Array) -> pa.Array:
+    digits = pc.ascii_is_decimal(text)
+    if not pc.any(digits).as_py():
+        return digits
+    length, limit = pc.binary_length(text), str(_LARGEST_INTEGER)
+    unpadded = pc.or_(pc.equal(length, 1), pc.invert(pc.starts_with(text, "0")))
+    fits = pc.or_(
+        pc.less(length, len(limit)), pc.and_(pc.equal(length, len(limit)), pc.less_equal(text, limit))
+    )
+    return pc.and_(digits, pc.and_(unpadded, fits))
+
+
+def shard_of(ids: pa.Array, shards: int) -> Integers:
+    """The same on every worker and machine. It places users; no random choice ever comes from it."""
+    words = ids.to_numpy().view(np.uint64) if pa.types.is_integer(ids.type) else _hash_text(ids)
+    mixed = words * _MIX
+    mixed >>= np.uint64(32)
+    mixed *= np.uint64(shards)
+    mixed >>= np.uint64(32)
+    return mixed.view(np.int64)
+
+
+def _hash_text(text: pa.Array) -> Words:
+    _, offset_buffer, data = text.buffers()
+    offsets = np.frombuffer(offset_buffer, np.int32)[text.offset : text.offset + len(text) + 1]
+    padded = np.concatenate([np.frombuffer(data, np.uint8)[offsets[0] : offsets[-1]], np.zeros(8, np.uint8)])
+    word_at = np.ndarray(len(padded) - 7, "<u8", padded, strides=(1,))
+    starts, lengths = offsets[:-1] - offsets[0], np.diff(offsets)
+    low_bytes = np.array([2 ** (8 * size) - 1 for size in range(9)], dtype=np.uint64)
+    hashes = lengths.astype(np.uint64)
+    for position in range(0, min(int(lengths.max()), _HASHED_BYTES), 8):
+        rows = slice(None) if position < lengths.min() else np.flatnonzero(lengths > position)
+        word = word_at[starts[rows] + position] & low_bytes[np.minimum(lengths[rows] - position, 8)]
+        mixed = (hashes[rows] ^ word) * _MIX
+        hashes[rows] = mixed ^ (mixed >> np.uint64(29))
+    return hashes

@@ -1,0 +1,149 @@
+"""A whole protocol as a Beam graph: count the users, run each round, account, release."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import apache_beam as beam
+from apache_beam.transforms import trigger
+
+from ldp.accounting import Budget, Guarantee
+from ldp.domain import Domain
+from ldp.errors import InputError
+from ldp.estimate import Estimate
+from ldp.mechanisms.round import Round, Tally
+from ldp.protocols.method import Method, Setting
+from ldp.releases.release import Release, check_confidence
+from userldp.transforms.aggregate import Aggregate
+from userldp.transforms.batching.attach import Attach
+from userldp.transforms.group import DEFAULT_SHARDS
+from userldp.transforms.privatize import PrivatizeShare
+from userldp.transforms.shuffle import Shuffle, buckets_for
+from userldp.transforms.windows import release_window
+
+
+@dataclass(frozen=True)
+class Progress:
+    step: Round | Estimate
+    guarantee: Guarantee
+    reports: int = 0
+
+
+class CountUsers(beam.PTransform):
+    """The number of users in each window that has any. It is public."""
+
+    def expand(self, users: beam.PCollection) -> beam.PCollection:
+        return users | "Sizes" >> beam.Map(len) | "Add" >> beam.CombineGlobally(sum).without_defaults()
+
+
+class RunProtocol(beam.PTransform):
+    """Batches of users to one `Release` for each window with at least `min_users` of them.
+
+    Each user must stand once in a window's batches. Which round a user answers is secret, so the guarantee
+    is accounted over all of them. `shards` is that of the grouping. A `seed` is for tests, and marks the
+    release as not private.
+    """
+
+    def __init__(
+        self,
+        domain: Domain,
+        method: Method,
+        budget: Budget,
+        *,
+        confidence: float = 0.95,
+        min_users: int = 1,
+        shards: int = DEFAULT_SHARDS,
+        seed: int | None = None,
+    ) -> None:
+        super().__init__()
+        check_confidence(confidence)
+        if min_users < 1:
+            raise InputError(f"--min-users is {min_users}; give 1 or more")
+        if seed is not None and seed < 0:
+            raise InputError(f"--seed is {seed}; give 0 or more")
+        self._job = _Job(domain, method, budget, confidence, min_users, private=seed is None)
+        self._shards = shards
+        self._seed = seed
+
+    def display_data(self) -> dict[str, Any]:
+        return {"protocol": self._job.method.protocol, "categories": self._job.domain.categories}
+
+    def expand(self, users: beam.PCollection) -> beam.PCollection:
+        require_one_pane(users.windowing)
+        progress = users | CountUsers() | "Start" >> beam.FlatMap(_start, self._job)
+        buckets = buckets_for(self._shards)
+        for stage in range(1, self._job.method.most_rounds + 1):
+            round = progress | f"Round{stage}" >> beam.FlatMap(_open_round)
+            reports, users = users | f"Privatize{stage}" >> PrivatizeShare(
+                round, stage, self._shards, self._seed
+            )
+            tally = (
+                reports
+                | f"Shuffle{stage}" >> Shuffle(buckets, seed=self._seed)
+                | f"Aggregate{stage}" >> Aggregate(round, buckets=buckets)
+            )
+            progress = progress | f"Await{stage}" >> Attach(tally) | f"Decode{stage}" >> beam.Map(_decode)
+        return progress | "Release" >> beam.Map(_release, self._job)
+
+
+@dataclass(frozen=True)
+class _Job:
+    domain: Domain
+    method: Method
+    budget: Budget
+    confidence: float
+    min_users: int
+    private: bool
+
+
+def require_one_pane(windowing: Any) -> None:
+    fires_once = windowing.triggerfn in (trigger.DefaultTrigger(), trigger.AfterWatermark())
+    if not fires_once or windowing.allowed_lateness > 0 or windowing.windowfn.is_merging():
+        raise InputError(
+            "these windows can fire or merge again, which would make a user report twice; "
+            "use fixed windows with the default trigger and no allowed lateness, or `ldp stream`"
+        )
+
+
+def _start(users: int, job: _Job) -> list[Progress]:
+    if users < job.min_users:
+        return []
+    guarantee = job.budget.guarantee(users)
+    return [
+        Progress(job.method.start(Setting(job.domain.categories, users, guarantee.local_epsilon)), guarantee)
+    ]
+
+
+def _open_round(progress: Progress) -> list[Round]:
+    if isinstance(progress.step, Estimate):
+        return []
+    if progress.step.local_epsilon > progress.guarantee.local_epsilon:
+        raise RuntimeError(f"the round {progress.step.kind} would spend more than the local budget")
+    return [progress.step]
+
+
+def _decode(pair: tuple[Progress, list[Tally]]) -> Progress:
+    progress, tallies = pair
+    if isinstance(progress.step, Estimate):
+        return progress
+    tally = sum(tallies, progress.step.empty_tally())
+    return Progress(progress.step.decode(tally), progress.guarantee, progress.reports + tally.reports)
+
+
+def _release(progress: Progress, job: _Job, window: Any = beam.DoFn.WindowParam) -> Release:
+    # The guarantee counts on exactly one report from each user, whatever the runner retried.
+    if not isinstance(progress.step, Estimate) or progress.reports != progress.guarantee.users:
+        raise RuntimeError(
+            f"{progress.guarantee.users} users gave {progress.reports} reports; nothing is released"
+        )
+    return Release(
+        job.domain.labels,
+        progress.step,
+        progress.guarantee,
+        job.method.protocol,
+        confidence=job.confidence,
+        weight=job.method.weight,
+        window=release_window(window),
+        private=job.private,
+    )

@@ -1,0 +1,135 @@
+"""A stream of raw events to one release for each window."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import apache_beam as beam
+import numpy as np
+import pyarrow as pa
+
+from ldp.accounting import Budget
+from ldp.documents import digest
+from ldp.domain import Domain
+from ldp.errors import InputError
+from ldp.protocols.method import Method
+from userldp.transforms.batching.parcels import Parcel
+from userldp.transforms.batching.pieces import by_kind, compact, group_users
+from userldp.transforms.batching.user_batch import UserBatch
+from userldp.transforms.records.arrow_text import as_text, column_text
+from userldp.transforms.records.ids import shard_of, split_ids
+from userldp.transforms.records.matching import ItemMatcher
+from userldp.transforms.run_protocol import RunProtocol
+from userldp.transforms.streaming.closing import DEFAULT_SHARDS, CloseWindows, Piece, to_bytes
+from userldp.transforms.streaming.outcomes import JoinOutcomes, Streamed
+from userldp.transforms.streaming.schedule import Schedule
+from userldp.transforms.streaming.set_aside import DEAD_LETTERS, count, set_aside
+
+# Runners limit the size of one value in state.
+_MOST_STORED_ROWS = 2**16
+
+
+class UserHistograms:
+    """A shard remembers one count for each user and category that has occurred."""
+
+    def __init__(self, domain: Domain) -> None:
+        self.identity = digest(list(domain.labels))
+
+    def summarize(self, records: pa.RecordBatch) -> bytes:
+        return to_bytes(pa.record_batch({"user": records["user"], "item": records["code"]}))
+
+    def merge(self, summaries: Sequence[bytes]) -> list[bytes]:
+        return [
+            to_bytes(counts.slice(start, _MOST_STORED_ROWS))
+            for counts in map(compact, by_kind(Parcel(summary).open() for summary in summaries))
+            for start in range(0, len(counts), _MOST_STORED_ROWS)
+        ]
+
+    def finish(self, summaries: Sequence[bytes], shard: int) -> tuple[int, list[UserBatch]]:
+        users = group_users(Parcel(summary).open() for summary in summaries)
+        return len(users), UserBatch.all_of(users, shard)
+
+    def as_received(self, records: pa.RecordBatch) -> pa.RecordBatch:
+        return pa.record_batch(
+            {"user": as_text(records["user"]), "item": records["item"], "time": records["time"]}
+        )
+
+
+class RouteEventsFn(beam.DoFn):
+    """Cuts a batch of events by their users' shards."""
+
+    def __init__(self, domain: Domain, shards: int) -> None:
+        super().__init__()
+        self._domain = domain
+        self._shards = shards
+
+    def setup(self) -> None:
+        self._matcher = ItemMatcher(self._domain)
+
+    def process(self, events: pa.RecordBatch) -> Iterator[Any]:
+        if not len(events):
+            return
+        codes, figures = self._matcher.match(events["item"])
+        count("unknown_items", figures.unknown_items + figures.empty_items)
+        times = events["time"].cast(pa.timestamp("ms", "UTC"), safe=False).cast(pa.int64())
+        records = pa.record_batch({"item": column_text(events["item"]), "code": codes, "time": times})
+        timed = times.is_valid().to_numpy(zero_copy_only=False)
+        usable = np.zeros(len(events), dtype=np.bool_)
+        for ids, rows in split_ids(events["user"]):
+            rows = np.ones(len(events), dtype=np.bool_) if rows is None else rows
+            usable |= rows
+            yield from self._cut(records.filter(rows).append_column("user", ids).filter(timed[rows]))
+        for reason, refused in ("no_user", ~usable), ("no_time", usable & ~timed):
+            if refused.any():
+                received = records.drop_columns("code").add_column(0, "user", as_text(events["user"]))
+                yield from set_aside(reason, received.filter(refused))
+
+    def _cut(self, records: pa.RecordBatch) -> Iterator[Piece]:
+        if len(records):
+            shards = shard_of(records["user"], self._shards)
+            ordered, sizes = records.take(np.argsort(shards, kind="stable")), np.bincount(shards)
+            starts = np.cumsum(sizes) - sizes
+            for shard in np.flatnonzero(sizes).tolist():
+                yield shard, to_bytes(ordered.slice(starts[shard], sizes[shard]))
+
+
+class StreamHistograms(beam.PTransform):
+    """Arrow batches of (user, item, time) in the global window to outcomes and dead letters.
+
+    The column `time` puts an event in its window, and the collection's watermark closes the window.
+    `budget` is what each window spends: see `ldp.accounting.share_budget`. A runner may compute a window
+    again after a fault, with fresh noise, so a sink must keep only the first release of each window.
+    """
+
+    def __init__(
+        self,
+        domain: Domain,
+        method: Method,
+        budget: Budget,
+        schedule: Schedule,
+        *,
+        confidence: float = 0.95,
+        min_users: int = 1,
+        shards: int = DEFAULT_SHARDS,
+        seed: int | None = None,
+    ) -> None:
+        super().__init__()
+        if not domain.other:
+            raise InputError("one unknown item would stop a stream for good; use --unknown other")
+        self._route = RouteEventsFn(domain, shards)
+        self._close = CloseWindows(schedule, UserHistograms(domain), shards)
+        self._run = RunProtocol(
+            domain, method, budget, confidence=confidence, min_users=min_users, shards=shards, seed=seed
+        )
+        self._join = JoinOutcomes(schedule, shards, min_users)
+
+    def expand(self, events: beam.PCollection) -> Any:
+        route = beam.ParDo(self._route).with_output_types(Piece).with_outputs(DEAD_LETTERS, main="pieces")
+        routed = events | "Route" >> route
+        closed = routed.pieces | "CloseWindows" >> self._close
+        releases = closed.contents | "RunProtocol" >> self._run
+        return Streamed(
+            (closed.shards, releases) | "JoinOutcomes" >> self._join,
+            (routed[DEAD_LETTERS], closed.dead_letters) | "DeadLetters" >> beam.Flatten(),
+        )
