@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := $(BIN)/pytest -q
 
-.PHONY: install demo demo-stream test lint test-real test-browser test-deploy test-flink accuracy bench
+.PHONY: install demo demo-stream test test-slow lint test-real test-browser test-deploy test-flink accuracy bench
 
 install: .venv/ready
 
@@ -20,6 +20,9 @@ demo-stream: install
 
 test: install
 	$(PYTEST) --numprocesses auto --dist worksteal
+
+test-slow: install
+	$(PYTEST) --numprocesses auto --dist worksteal -m slow
 
 lint: install
 	$(BIN)/ruff check .

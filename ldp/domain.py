@@ -72,7 +72,7 @@ class Domain:
         cause = (
             f"the item {quoted(text)} is not in the domain; add it" if text else "an item is empty; fill it"
         )
-        raise InputError(f"{cause}, or count such rows as {OTHER} with --unknown other")
+        raise InputError(f"{cause}, or count such rows as {OTHER} with `unknown='other'`")
 
     @cached_property
     def loose_positions(self) -> dict[str, list[int]]:

@@ -143,7 +143,7 @@ def _restriction(column: str, kind: str, window: Window) -> str:
     name = ".".join(f"`{part}`" for part in column.split("."))
     if kind == "TIMESTAMP":
         start, end = window.start.isoformat(" "), window.end.isoformat(" ")
-    elif kind in ("DATE", "DATETIME"):  # these name no zone, and --log-timezone may be any
+    elif kind in ("DATE", "DATETIME"):  # these name no zone, and `log_timezone` may be any
         start, end = str(window.start.date() - timedelta(1)), str(window.end.date() + timedelta(2))
     else:
         return ""

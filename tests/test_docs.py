@@ -19,6 +19,7 @@ def name(page):
     return page.name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=name)
 def test_the_examples_run(page, tmp_path):
     write_sample(tmp_path)

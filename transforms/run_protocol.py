@@ -59,9 +59,9 @@ class RunProtocol(beam.PTransform):
         super().__init__()
         check_confidence(confidence)
         if min_users < 1:
-            raise InputError(f"--min-users is {min_users}; give 1 or more")
+            raise InputError(f"`min_users` is {min_users}; give 1 or more")
         if seed is not None and seed < 0:
-            raise InputError(f"--seed is {seed}; give 0 or more")
+            raise InputError(f"`seed` is {seed}; give 0 or more")
         self._job = _Job(domain, method, budget, confidence, min_users, private=seed is None)
         self._shards = shards
         self._seed = seed

@@ -49,13 +49,13 @@ class Windows:
 
     @classmethod
     def parse(cls, window: str, timezone: str | None = None) -> Windows:
-        length = parse_duration(window, "--window")
+        length = parse_duration(window, "`window`")
         if length == 0:
-            raise InputError("--window is empty; give a length such as 1h or 1d")
+            raise InputError("`window` is empty; give a length such as 1h or 1d")
         if timezone is not None:
             if length % DAY:
                 raise InputError(
-                    "--timezone sets where days begin; give --window in whole days, or leave it out"
+                    "`timezone` sets where days begin; give `window` in whole days, or leave it out"
                 )
             try:
                 ZoneInfo(timezone)

@@ -36,23 +36,23 @@ class Budget:
 
     def __post_init__(self) -> None:
         if self.local_epsilon is None and self.central_epsilon is None:
-            raise InputError("there is no privacy budget; give --local-epsilon or --central-epsilon")
+            raise InputError("there is no privacy budget; give `local_epsilon` or `central_epsilon`")
         if self.local_epsilon is not None and self.central_epsilon is not None:
             raise InputError(
-                "--local-epsilon and --central-epsilon each fix the other; give one, or cap a central "
-                "target with --max-local-epsilon"
+                "`local_epsilon` and `central_epsilon` each fix the other; give one, or cap a central "
+                "target with `max_local_epsilon`"
             )
         for name in "local_epsilon", "central_epsilon":
             if (epsilon := getattr(self, name)) is not None:
-                object.__setattr__(self, name, checked_epsilon(epsilon, "--" + name.replace("_", "-")))
-        cap = checked_epsilon(self.max_local_epsilon, "--max-local-epsilon")
+                object.__setattr__(self, name, checked_epsilon(epsilon, f"`{name}`"))
+        cap = checked_epsilon(self.max_local_epsilon, "`max_local_epsilon`")
         object.__setattr__(self, "max_local_epsilon", cap)
         object.__setattr__(self, "delta", checked_delta(self.delta))
         object.__setattr__(self, "releases", checked_releases(self.releases))
         checked_bound(self.bound)
         if self.releases > 1 and self.central_epsilon is not None:
             if self.bound != "clones":
-                raise InputError("only the clones bound can share a total among releases; leave out --bound")
+                raise InputError("only the clones bound can share a total among releases; leave out `bound`")
             envelope_for(self.central_epsilon, self.delta, self.releases)
 
     def local_epsilon_for(self, users: int) -> float:
@@ -86,7 +86,7 @@ def share_budget(
         share = divide_down(checked_epsilon(local_epsilon, "the total local ε"), releases)
     if central_epsilon is None:
         return Budget(local_epsilon=share, delta=delta, releases=releases)
-    cap = checked_epsilon(max_local_epsilon, "--max-local-epsilon")
+    cap = checked_epsilon(max_local_epsilon, "`max_local_epsilon`")
     return Budget(
         central_epsilon=central_epsilon,
         delta=delta,

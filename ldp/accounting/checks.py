@@ -20,7 +20,7 @@ def checked_epsilon(epsilon: object, flag: str) -> float:
 
 def checked_delta(delta: object) -> float:
     if not isinstance(delta, Real) or not 0 < float(delta) < 1:
-        raise InputError(f"--delta is {delta!r}; give a number above 0 and below 1, such as 1e-6")
+        raise InputError(f"`delta` is {delta!r}; give a number above 0 and below 1, such as 1e-6")
     return float(delta)
 
 

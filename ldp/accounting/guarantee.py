@@ -104,7 +104,7 @@ class Guarantee:
 
 def checked_bound(bound: str) -> str:
     if bound not in BOUNDS:
-        raise InputError(f"--bound is {bound!r}; give {' or '.join(BOUNDS)}")
+        raise InputError(f"`bound` is {bound!r}; give {' or '.join(BOUNDS)}")
     return bound
 
 
@@ -112,7 +112,7 @@ def account(
     users: int, local_epsilon: float, delta: float = DEFAULT_DELTA, bound: str = "clones"
 ) -> Guarantee:
     """The guarantee when each of `users` sends one ε-LDP report and all are shuffled together."""
-    epsilon = checked_epsilon(local_epsilon, "--local-epsilon")
+    epsilon = checked_epsilon(local_epsilon, "`local_epsilon`")
     return _account(checked_users(users), epsilon, checked_delta(delta), checked_bound(bound))
 
 

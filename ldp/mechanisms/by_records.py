@@ -1,4 +1,4 @@
-"""`--weight records`: any round, run so that a user counts by their number of records, up to a cap."""
+"""`weight='records'`: any round, run so that a user counts by their number of records, up to a cap."""
 
 from __future__ import annotations
 
@@ -54,9 +54,7 @@ class ByRecords(Wrapper, kind="by-records"):
         bias = np.hypot(filled.bias[:-1], shares * filled.bias[-1]) / divisor
         warnings = filled.warnings
         if real < 4 * doubt:
-            warnings += (
-                "most users have far fewer records than the cap, so noise prevails; lower --max-records",
-            )
+            warnings += ("most users have far fewer records than the cap, so noise prevails; lower the cap",)
         own = {"max_records": self.max_records, "mean_records": min(real, 1.0) * self.max_records}
         return Estimate.from_raw(
             raw, error, bias=bias, parameters={**filled.parameters, **own}, warnings=warnings
@@ -71,7 +69,7 @@ def with_blanks(prior: Estimate) -> Estimate:
     """An earlier estimate as its inner rounds saw it."""
     mean_records, cap = prior.parameters.get("mean_records"), prior.parameters["max_records"]
     if not isinstance(mean_records, int | float) or not 0 < mean_records <= cap:
-        raise InputError("the --prior release does not state its mean_records; give another release")
+        raise InputError("the `prior` release does not state its mean_records; give another release")
     real = mean_records / cap
     return replace(
         prior,

@@ -130,7 +130,7 @@ def check_consent(plan: Plan, max_local_epsilon: float, seed: int | None) -> Non
             f"{max_local_epsilon:.6g}; ask its author for a cheaper plan"
         )
     if seed is not None and plan.private:
-        raise InputError("seeded reports are not private; leave the seed out, or use a plan made with --seed")
+        raise InputError("seeded reports are not private; leave the seed out, or use a plan made with `seed`")
     if seed is not None and seed < 0:
         raise InputError(f"the seed is {seed}; give 0 or more")
     if not _rehearses(plan.round):

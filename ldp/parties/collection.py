@@ -31,7 +31,7 @@ def first_plan(
     Rounds are collected apart, so a central target must be met in the smallest of them.
     """
     if seed is not None and seed < 0:
-        raise InputError(f"--seed is {seed}; give 0 or more")
+        raise InputError(f"`seed` is {seed}; give 0 or more")
     crowd = users = checked_users(users)
     while True:
         local_epsilon = budget.local_epsilon_for(crowd)

@@ -55,7 +55,7 @@ def next_turn(plan: Plan, memory: Memory | None) -> Turn:
     if memory is None:
         if not plan.is_only_round:
             raise InputError(
-                "each user answers only one round of this plan; give --memory, a folder to keep track in"
+                "each user answers only one round of this plan; give `memory`, a folder to keep track in"
             )
         return Turn(plan.fingerprint, plan.collection, 0, _TICKETS)
     _refuse_ended(plan, memory)
@@ -92,7 +92,7 @@ def unfinished_draw(plan: Plan, memory: Memory, destination: str) -> Draw | None
     if draw.destination != destination:
         raise BudgetError(
             f"a run that was cut short may have written this round's reports to {draw.destination}, and in "
-            "two places they could count twice; give that --output to finish it"
+            "two places they could count twice; give that `output` to finish it"
         )
     return draw
 
@@ -115,7 +115,7 @@ def _end_of_last_round(plan: Plan, memory: Memory) -> int:
         pass
     raise InputError(
         f"the memory does not show who answered round {len(plan.earlier)} of this collection, so they could "
-        "report twice; give the --memory that was used for that round"
+        "report twice; give the `memory` that was used for that round"
     )
 
 

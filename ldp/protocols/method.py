@@ -50,32 +50,32 @@ class Method:
     def __post_init__(self) -> None:
         protocol = find_protocol(self.protocol)
         for option in fields(self)[1:]:
-            flag = "--" + option.name.replace("_", "-")
+            flag = f"`{option.name}`"
             given = getattr(self, option.name) != option.default
             # The number of records describes the data, so one command line can serve every protocol.
             if given and option.name not in {*protocol.options, "records_per_user"}:
                 raise InputError(f"the protocol {self.protocol} does not use {flag}; leave it out")
             if not given and option.name in protocol.required:
                 raise InputError(f"the protocol {self.protocol} needs {flag}; give it")
-        for flag, count in ("--records-per-user", self.records_per_user), ("--max-records", self.max_records):
+        for flag, count in ("`records_per_user`", self.records_per_user), ("`max_records`", self.max_records):
             if count is not None and (not isinstance(count, int) or count < 1):
                 raise InputError(f"{flag} is {count}; give a whole number of at least 1")
         if self.weight not in ("users", "records"):
-            raise InputError(f"--weight is {self.weight!r}; give users or records")
+            raise InputError(f"`weight` is {self.weight!r}; give users or records")
         self._check_weight()
         if protocol.check is not None:
             protocol.check(self)
 
     def _check_weight(self) -> None:
         if self.weight == "records" and self.max_records is None:
-            raise InputError("--weight records needs a cap on one user's weight; give --max-records")
+            raise InputError("`weight='records'` needs a cap on one user's weight; give `max_records`")
         if self.weight == "users" and self.max_records is not None:
-            raise InputError("--max-records applies only with --weight records; add that, or leave it out")
+            raise InputError("`max_records` applies only with `weight='records'`; add that, or leave it out")
         if (self.max_records or 0) > MOST_RECORDS:
-            raise InputError(f"--max-records is {self.max_records}; give at most {MOST_RECORDS}")
+            raise InputError(f"`max_records` is {self.max_records}; give at most {MOST_RECORDS}")
         if self.prior is not None and (cap := self.prior.parameters.get("max_records")) != self.max_records:
-            flags = "--weight users" if cap is None else f"--weight records --max-records {cap}"
-            raise InputError(f"the --prior release was made with {flags}; use the same, or leave it out")
+            flags = "`weight='users'`" if cap is None else f"`weight='records'` `max_records={cap}`"
+            raise InputError(f"the `prior` release was made with {flags}; use the same, or leave it out")
 
     @property
     def most_rounds(self) -> int:
@@ -84,7 +84,7 @@ class Method:
     def start(self, setting: Setting) -> Round:
         if self.prior is not None and len(self.prior.shares) != setting.categories:
             raise InputError(
-                f"the --prior release has {len(self.prior.shares)} categories and the domain has"
+                f"the `prior` release has {len(self.prior.shares)} categories and the domain has"
                 f" {setting.categories}; give a release over the same domain"
             )
         start = find_protocol(self.protocol).start

@@ -1,4 +1,4 @@
-"""`--protocol one-record`."""
+"""`protocol='one-record'`."""
 
 from ldp.arrays import Floats
 from ldp.mechanisms.one_record import OneRecord

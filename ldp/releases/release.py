@@ -190,7 +190,7 @@ class Release:
 
 def check_confidence(confidence: float) -> None:
     if not 0 < confidence < 1:
-        raise InputError(f"--confidence is {confidence}; give a number between 0 and 1, such as 0.95")
+        raise InputError(f"`confidence` is {confidence}; give a number between 0 and 1, such as 0.95")
 
 
 def ledger_totals(balance: Mapping[str, Any]) -> dict[str, Any]:

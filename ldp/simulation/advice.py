@@ -45,13 +45,13 @@ class Scenario:
 
     def __post_init__(self) -> None:
         if not 2 <= self.items <= _MOST_ITEMS:
-            raise InputError(f"--categories is {self.items}; give a number from 2 to {_MOST_ITEMS:,}")
+            raise InputError(f"`categories` is {self.items}; give a number from 2 to {_MOST_ITEMS:,}")
         if self.records_per_user < 1:
             raise InputError(
-                f"--records-per-user is {self.records_per_user}; give a whole number of at least 1"
+                f"`records_per_user` is {self.records_per_user}; give a whole number of at least 1"
             )
         if not 0 <= self.skew <= 10:
-            raise InputError(f"--skew is {self.skew}; give a number from 0 to 10")
+            raise InputError(f"`skew` is {self.skew}; give a number from 0 to 10")
 
     @cached_property
     def model(self) -> IidModel:
@@ -118,7 +118,7 @@ def _least(
 ) -> Advice | None:
     """Steps as if the error fell as the power `slope`, then bisects once the answer is bracketed."""
     if not 0 < tv < 1:
-        raise InputError(f"--target-tv is {tv}; give a number between 0 and 1")
+        raise InputError(f"`target_tv` is {tv}; give a number between 0 and 1")
     enough, too_little, best, point = math.inf, 0.0, None, start
     for step in range(14):
         advice = advice_at(point)

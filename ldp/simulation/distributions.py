@@ -38,11 +38,11 @@ class Distribution:
 
     def __post_init__(self) -> None:
         if not all(0 <= value < math.inf for value in self.values):
-            raise InputError("--distribution holds a negative or endless number; give numbers from 0 up")
+            raise InputError("`distribution` holds a negative or endless number; give numbers from 0 up")
         if self.family == "paninski" and self.values[0] > 1:
-            raise InputError(f"--distribution has the gap {self.values[0]:g}; give one from 0 to 1")
+            raise InputError(f"`distribution` has the gap {self.values[0]:g}; give one from 0 to 1")
         if self.family == "given" and (len(self.values) < 2 or max(self.values) == 0):
-            raise InputError("--distribution has too few weights; give two or more, not all 0")
+            raise InputError("`distribution` has too few weights; give two or more, not all 0")
 
     @classmethod
     def parse(cls, text: str) -> Distribution:
@@ -59,7 +59,7 @@ class Distribution:
             values = tuple(map(float, words))
         except ValueError:
             raise InputError(
-                f"--distribution is {text[:40]!r}; give uniform, zipf:EXPONENT, paninski:GAP, "
+                f"`distribution` is {text[:40]!r}; give uniform, zipf:EXPONENT, paninski:GAP, "
                 "weights such as 0.6,0.4, or a file of weights"
             ) from None
         return cls(family, values)

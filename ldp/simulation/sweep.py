@@ -63,7 +63,7 @@ class Sweep:
     assume_iid: bool = False
 
     def __post_init__(self) -> None:
-        flags = {name: "--" + name.replace("_", "-") for name in Point._fields}
+        flags = {name: f"`{name}`" for name in Point._fields}
         swept = [flags[name] for name in Point._fields if len(getattr(self, name)) > 1]
         if len(swept) > 1:
             raise InputError(f"{' and '.join(swept)} each have several values; sweep only one")
@@ -75,17 +75,17 @@ class Sweep:
             if not all(least <= value <= most for value in getattr(self, name)):
                 raise InputError(f"{flags[name]} is out of range; give numbers from {least} to {most:,}")
         if not all(0 < epsilon < math.inf for epsilon in self.local_epsilon):
-            raise InputError("--local-epsilon is out of range; give positive, finite numbers")
+            raise InputError("`local_epsilon` is out of range; give positive, finite numbers")
         if self.runs < 1:
-            raise InputError(f"--runs is {self.runs}; give at least 1")
+            raise InputError(f"`runs` is {self.runs}; give at least 1")
         if self.distribution.categories and self.categories != (self.distribution.categories,):
             raise InputError(
-                f"--distribution has {self.distribution.categories} weights; leave --categories out"
+                f"`distribution` has {self.distribution.categories} weights; leave `categories` out"
             )
         if max(n * min(k, m) for k, m, n, _ in self.points) > _MOST_ENTRIES:
             raise InputError("these users would take over 6 GB of memory; give fewer users or records")
         methods = [self.method(name, 1) for name in self.protocols if name != ALL_SAMPLE]
-        for option, flag in ("regime", "--regime"), ("assume_iid", "--assume-iid"):
+        for option, flag in ("regime", "`regime`"), ("assume_iid", "`assume_iid`"):
             if getattr(self, option) and not any(getattr(method, option) for method in methods):
                 raise InputError(f"none of these protocols uses {flag}; leave it out")
 

@@ -67,7 +67,7 @@ def with_robots(population: Sequence[Users], category: int, robots: int, records
 
 
 def true_shares(population: Sequence[Users], categories: int, max_records: int = 1) -> Floats:
-    """What `--weight records` estimates under this cap. A cap of 1 gives the mean user's shares."""
+    """What `weight='records'` estimates under this cap. A cap of 1 gives the mean user's shares."""
     total = np.zeros(categories)
     for users in population:
         weights = np.minimum(users.totals, max_records) / users.totals

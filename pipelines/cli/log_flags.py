@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import argparse
-import sys
 from typing import TYPE_CHECKING
+
+from userldp.pipelines.notices import notify
 
 if TYPE_CHECKING:
     from ldp.domain import Domain
@@ -89,7 +90,7 @@ def domain_from(arguments: argparse.Namespace) -> Domain:
         other=arguments.unknown == "other",
         encoding=arguments.encoding,
         column=getattr(arguments, "item_column", "item"),
-        warn=lambda text: print(f"ldp: warning: {text}", file=sys.stderr),
+        warn=lambda text: notify(f"warning: {text}"),
     )
 
 

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import sys
-from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from ldp.accounting.rounding import figure
@@ -69,8 +67,3 @@ def describe_plan(plan: Plan, path: str) -> str:
     if not plan.private:
         lines.append("NOT PRIVATE: the plan allows seeded reports. Use it for tests only.")
     return "\n".join(lines)
-
-
-def print_notices(notices: Iterable[str]) -> None:
-    for notice in notices:
-        print(f"ldp: {notice}", file=sys.stderr)

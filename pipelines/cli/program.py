@@ -9,9 +9,12 @@ import os
 import signal
 import sys
 from collections.abc import Sequence
+from contextvars import copy_context
 from typing import NoReturn
 
 from ldp.errors import BudgetError, InputError
+from userldp.pipelines.cli.flag_names import as_flags
+from userldp.pipelines.notices import notify, wording
 
 # Only the module of the command that runs is imported, which keeps `ldp --help` quick.
 COMMANDS = {
@@ -61,8 +64,13 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    return copy_context().run(_run, sys.argv[1:] if argv is None else argv)
+
+
+def _run(argv: Sequence[str]) -> int:
+    wording.set(as_flags)
     try:
-        arguments = parse(sys.argv[1:] if argv is None else argv)
+        arguments = parse(argv)
         arguments.run(arguments)
         sys.stdout.flush()
     except InputError as error:
@@ -99,6 +107,5 @@ def run_as_program() -> NoReturn:
 
 
 def _fail(message: str, status: int) -> int:
-    line = "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in message)
-    print(f"ldp: {line}", file=sys.stderr)
+    notify(message)
     return status

@@ -139,7 +139,7 @@ def _withheld(users: int, min_users: int, window: Any = beam.DoFn.WindowParam) -
         return []
     named = release_window(window)
     what = "the release" if named is None else f"the window from {named.fields()['start']}"
-    return [f"withheld {what}: it has {users:,} users, and --min-users is {min_users:,}"]
+    return [f"withheld {what}: it has {users:,} users, and `min_users` is {min_users:,}"]
 
 
 def _start_of(release: Release) -> int:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import sys
 from dataclasses import replace
 from datetime import datetime
 from functools import partial
@@ -20,6 +19,7 @@ from userldp.pipelines.cli.log_flags import domain_from, log_from
 from userldp.pipelines.cli.method_flags import method_from
 from userldp.pipelines.jobs.batch import BatchJob, WindowChoice
 from userldp.pipelines.jobs.detached import folder_of, launch
+from userldp.pipelines.notices import notify
 from userldp.pipelines.publishing import (
     check_series_destination,
     format_release,
@@ -68,7 +68,7 @@ def run_estimate(arguments: argparse.Namespace) -> None:
         settings = arguments.confidence, arguments.min_users, choice, arguments.shards, arguments.seed
         job = BatchJob(source, domain, method, budget, *settings)
     else:
-        _notify("this release was made before, so it is not drawn again and nothing more is spent")
+        notify("this release was made before, so it is not drawn again and nothing more is spent")
 
     if is_detached(options):
         conclude = partial(_conclude, arguments.output, arguments.delta, choice is not None, copy)
@@ -86,16 +86,16 @@ def _refuse_conflicts(arguments: argparse.Namespace, options: PipelineOptions) -
     paid, detached = arguments.ledger is not None, is_detached(options)
     check_dataflow(options, arguments.log, arguments.output if detached else None)
     if paid and arguments.seed is not None:
-        raise InputError("a seeded run is not private, so no ledger can pay for it; leave out --seed")
+        raise InputError("a seeded run is not private, so no ledger can pay for it; leave out `seed`")
     if detached and (paid or arguments.overwrite):
         raise InputError(
-            "a template cannot use --ledger or --overwrite; launch with --runner DataflowRunner instead"
+            "a template cannot use `ledger` or `overwrite`; launch with --runner DataflowRunner instead"
         )
     if arguments.output_table is not None:
         if arguments.seed is not None:
-            raise InputError("a seeded run is not private, so no table takes it; leave out --seed")
+            raise InputError("a seeded run is not private, so no table takes it; leave out `seed`")
         if arguments.overwrite and not paid:
-            raise InputError("--overwrite would put a second draw of the noise in the table; leave it out")
+            raise InputError("`overwrite` would put a second draw of the noise in the table; leave it out")
 
 
 def _log(arguments: argparse.Namespace, choice: WindowChoice | None, options: PipelineOptions) -> Log:
@@ -122,16 +122,16 @@ def _run(
     if complaint and not outcome.releases and not (job.choice and outcome.withheld):
         raise InputError(complaint)
     for notice in *outcome.notices, *outcome.withheld:
-        _notify(notice)
+        notify(notice)
     return delivery.deliver({folder_of(own, arguments.output): own for own in outcome.releases})
 
 
 def _if_empty(arguments: argparse.Namespace) -> str | None:
     """What is wrong if nothing is released and no window is withheld. A rerun of all windows may be so."""
     if arguments.window is None:
-        return f"the log has fewer than {arguments.min_users:,} users; lower --min-users"
+        return f"the log has fewer than {arguments.min_users:,} users; lower `min_users`"
     if arguments.date is not None:
-        return f"the log has no record in the window of {arguments.date}; check --date and the log"
+        return f"the log has no record in the window of {arguments.date}; check `date` and the log"
     return None
 
 
@@ -139,7 +139,7 @@ def _choose_windows(arguments: argparse.Namespace) -> WindowChoice | None:
     if arguments.window is None:
         for flag in "timezone", "date":
             if getattr(arguments, flag) is not None:
-                raise InputError(f"--{flag} is about windows; add --window 1d, or leave it out")
+                raise InputError(f"`{flag}` is about windows; add `window='1d'`, or leave it out")
         return None
     windows = Windows.parse(arguments.window, arguments.timezone)
     if arguments.date is None:
@@ -150,7 +150,7 @@ def _choose_windows(arguments: argparse.Namespace) -> WindowChoice | None:
         return WindowChoice(windows, only=windows.bounds(milliseconds(when))[0])
     except (ValueError, OverflowError):
         raise InputError(
-            f"--date is {arguments.date!r}; write it as 2026-01-31 or 2026-01-31T09:00"
+            f"`date` is {arguments.date!r}; write it as 2026-01-31 or 2026-01-31T09:00"
         ) from None
 
 
@@ -166,7 +166,7 @@ def _prepare_windows(
     released = released_windows(output)
     for folder, window in released.items():
         if choice.windows.around(milliseconds(window.start)) != window:
-            raise InputError(f"{folder} has another --window or --timezone; give the same, or another output")
+            raise InputError(f"{folder} has another `window` or `timezone`; give the same, or another output")
     if not delivery.overwrite:
         choice = replace(choice, done=frozenset(milliseconds(window.start) for window in released.values()))
     if choice.only is None:
@@ -188,10 +188,6 @@ def _show(arguments: argparse.Namespace, releases: list[Release]) -> None:
         return
     series = publish_series(arguments.output, arguments.delta)
     if not releases:
-        _notify("there is no new window to release")
+        notify("there is no new window to release")
     if series is not None:
         print(format_series(series))
-
-
-def _notify(line: str) -> None:
-    print(f"ldp: {line}", file=sys.stderr)

@@ -108,7 +108,7 @@ def shuffle(
         if valid == 0:
             raise InputError(f"there is no valid report: {set_aside or 'the input is empty'}; check the plan")
         if valid < shuffler.min_reports:
-            whose = "the plan's central epsilon" if shuffler.min_reports > min_reports else "--min-reports"
+            whose = "the plan's central epsilon" if shuffler.min_reports > min_reports else "`min_reports`"
             raise BudgetError(
                 f"there are {valid:,} valid reports{set_aside and f' ({set_aside})'}, and {whose} needs "
                 f"{shuffler.min_reports:,}; nothing was written, so wait for more"

@@ -1,4 +1,4 @@
-"""Finds the earlier release that `--prior` names."""
+"""Finds the earlier release that `prior` names."""
 
 from __future__ import annotations
 
@@ -27,11 +27,11 @@ def find_prior(
         path = earlier[-1]
     release = read_release(path)
     if tuple(release.labels) != domain.labels:
-        raise InputError(f"the prior {path} has other items than the domain; run once without --prior")
+        raise InputError(f"the prior {path} has other items than the domain; run once without `prior`")
     if release.weight != weight:
-        raise InputError(f"the prior {path} has --weight {release.weight}; give the same, or no --prior")
+        raise InputError(f"the prior {path} has `weight={release.weight!r}`; give the same, or no `prior`")
     if not release.private and not seeded:
         raise InputError(
-            f"the prior {path} is not private, and would show through; give one made without --seed"
+            f"the prior {path} is not private, and would show through; give one made without `seed`"
         )
     return release.estimate

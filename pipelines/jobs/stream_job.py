@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import sys
 from argparse import Namespace
 from collections import Counter
 from dataclasses import replace
@@ -23,6 +22,7 @@ from ldp.protocols import DEFAULT_PROTOCOL
 from userldp.pipelines.cli.log_flags import domain_from, log_from
 from userldp.pipelines.cli.method_flags import method_from
 from userldp.pipelines.cli.party_flags import plan_from
+from userldp.pipelines.notices import notify
 from userldp.pipelines.publishing import format_series, publish_series
 from userldp.pipelines.reading.times import parse_time
 from userldp.pipelines.runners.dataflow import check_dataflow
@@ -65,7 +65,7 @@ def run_command(arguments: Namespace) -> None:
     if not options.view_as(TestOptions).dry_run or is_embedded(options):
         bind_output(output, _terms(arguments, schedule, domain, plan), schedule)
         forget_withheld(output, last)
-    _say(_opening(arguments, schedule))
+    notify(_opening(arguments, schedule))
     counters = run_stream(pipeline, partial(has_outcome, output, last) if live else None)
     if not is_detached(options):
         _conclude(output, arguments.delta, counters, has_outcome(output, last))
@@ -92,7 +92,7 @@ def _build(
 def _refuse_conflicts(arguments: Namespace, options: PipelineOptions) -> None:
     from_kafka, live = arguments.input.startswith("kafka://"), is_broker(arguments.input)
     if (arguments.domain is None) == (arguments.plan is None):
-        raise InputError("the messages are either events or reports; give one of --domain and --plan")
+        raise InputError("the messages are either events or reports; give one of `domain` and `plan`")
     if from_kafka and is_embedded(options):
         raise InputError(
             "the embedded runner cannot follow Kafka; give --runner FlinkRunner or DataflowRunner"
@@ -101,11 +101,13 @@ def _refuse_conflicts(arguments: Namespace, options: PipelineOptions) -> None:
     if live and not from_kafka and not (on_dataflow or is_embedded(options)):
         raise InputError("Beam reads Pub/Sub only on Dataflow and the embedded runner; use one, or Kafka")
     if not live and not is_embedded(options):
-        raise InputError("only the embedded runner replays a log; use 'ldp estimate --window' on a cluster")
+        raise InputError(
+            "only the embedded runner replays a log; use 'ldp estimate' with `window` on a cluster"
+        )
     if not live and arguments.plan is not None:
         raise InputError("reports in files carry no times to replay; give a broker, or use 'ldp aggregate'")
     if arguments.kafka_config is not None and not from_kafka:
-        raise InputError("--kafka-config is for a kafka:// input; leave it out")
+        raise InputError("`kafka_config` is for a kafka:// input; leave it out")
     if arguments.plan is not None:
         unset = {"protocol": DEFAULT_PROTOCOL, "weight": "users", "assume_iid": False}
         unset |= dict.fromkeys(
@@ -113,9 +115,7 @@ def _refuse_conflicts(arguments: Namespace, options: PipelineOptions) -> None:
         )
         for name, default in unset.items():
             if getattr(arguments, name) != default:
-                raise InputError(
-                    f"--{name.replace('_', '-')} does not apply to reports under a plan; leave it out"
-                )
+                raise InputError(f"`{name}` does not apply to reports under a plan; leave it out")
 
 
 def _schedule(arguments: Namespace) -> Schedule:
@@ -124,9 +124,9 @@ def _schedule(arguments: Namespace) -> Schedule:
         first = parse_time(arguments.first_window, time_zone=arguments.timezone or "UTC")
     except InputError:
         raise InputError(
-            f"--first-window is {arguments.first_window!r}; give a time like 2026-01-31T12:00Z"
+            f"`first_window` is {arguments.first_window!r}; give a time like 2026-01-31T12:00Z"
         ) from None
-    lateness = parse_duration(arguments.allowed_lateness, "--allowed-lateness")
+    lateness = parse_duration(arguments.allowed_lateness, "`allowed_lateness`")
     return Schedule.starting(windows, first, arguments.windows, lateness)
 
 
@@ -138,16 +138,16 @@ def _budget(arguments: Namespace) -> Budget:
     )
     if local is None and central is None:
         raise InputError(
-            "a stream needs a total budget; give --total-local-epsilon or --total-central-epsilon"
+            "a stream needs a total budget; give `total_local_epsilon` or `total_central_epsilon`"
         )
     if central is None and cap is not None:
         raise InputError(
-            "--max-local-epsilon caps a central total; give --total-central-epsilon or leave it out"
+            "`max_local_epsilon` caps a central total; give `total_central_epsilon` or leave it out"
         )
     return share_budget(
         arguments.windows,
-        local_epsilon=None if local is None else checked_epsilon(local, "--total-local-epsilon"),
-        central_epsilon=None if central is None else checked_epsilon(central, "--total-central-epsilon"),
+        local_epsilon=None if local is None else checked_epsilon(local, "`total_local_epsilon`"),
+        central_epsilon=None if central is None else checked_epsilon(central, "`total_central_epsilon`"),
         delta=arguments.delta,
         max_local_epsilon=DEFAULT_MAX_LOCAL_EPSILON if cap is None else cap,
     )
@@ -168,7 +168,7 @@ def _release_step(
     if plan.round.local_epsilon > budget.local_epsilon_for(1):
         raise BudgetError(
             f"{len(schedule):,} windows at the plan's local ε of {figure(plan.round.local_epsilon)} cost "
-            f"more than --total-local-epsilon {arguments.total_local_epsilon:g}; give fewer --windows"
+            f"more than `total_local_epsilon` {arguments.total_local_epsilon:g}; give fewer `windows`"
         )
     return step
 
@@ -181,19 +181,19 @@ def _event_format(arguments: Namespace) -> EventFormat:
 
 
 def _source(arguments: Namespace, event_format: EventFormat | None, schedule: Schedule) -> beam.PTransform:
-    idle_seconds = parse_duration(arguments.idle_timeout, "--idle-timeout") / 1000
+    idle_seconds = parse_duration(arguments.idle_timeout, "`idle_timeout`") / 1000
     if is_broker(arguments.input):
         return read_broker(arguments.input, event_format, idle_seconds, arguments.kafka_config)
     events, figures = read_events(log_from(Namespace(**vars(arguments), log=arguments.input), timed=True))
     for notice in figures.notices():
-        _say(notice)
+        notify(notice)
     return replay(events, schedule)
 
 
 def _terms(arguments: Namespace, schedule: Schedule, domain: Domain, plan: Plan | None) -> Terms:
     return Terms(
         first_window=schedule.window(0).fields()["start"],
-        window=f"{parse_duration(arguments.window, '--window') // 1000}s",
+        window=f"{parse_duration(arguments.window, '`window`') // 1000}s",
         timezone=arguments.timezone,
         windows=len(schedule),
         total_local_epsilon=arguments.total_local_epsilon,
@@ -220,17 +220,13 @@ def _opening(arguments: Namespace, schedule: Schedule) -> str:
 
 def _conclude(output: str, delta: float, counters: Counter[str] | None, is_over: bool) -> None:
     if counters is not None:
-        _say(", ".join(f"{name.replace('_', ' ')}: {count:,}" for name, count in sorted(counters.items())))
+        notify(", ".join(f"{name.replace('_', ' ')}: {count:,}" for name, count in sorted(counters.items())))
     if (series := publish_series(output, delta)) is not None:
         print(format_series(series))
     if is_over:
-        _say("the last window has closed, so this budget allows no later release")
+        notify("the last window has closed, so this budget allows no later release")
 
 
 def _full_path(path: str) -> str:
     """Workers may start in another folder."""
     return path if not path or "://" in path else os.path.abspath(path)
-
-
-def _say(line: str) -> None:
-    print(f"ldp: {line}", file=sys.stderr, flush=True)

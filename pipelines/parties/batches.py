@@ -166,4 +166,4 @@ def _stage_list(pieces: list[dict[str, Any]], staging: Staging) -> None:
 
 
 def _taken(folder: str) -> InputError:
-    return InputError(f"{folder} already holds reports; choose another output or add --overwrite")
+    return InputError(f"{folder} already holds reports; choose another output or add `overwrite=True`")

@@ -75,7 +75,7 @@ def _refuse_another_answer(plan: Plan, folder: str) -> None:
     present = manifest_in(folder)
     if present is not None and present.plan == plan.fingerprint:
         raise BudgetError(
-            f"{folder} already holds reports under this plan, which --memory never replaces; use those "
+            f"{folder} already holds reports under this plan, which `memory` never replaces; use those "
             "or, for other users, choose another output"
         )
 

@@ -59,7 +59,7 @@ class Delivery:
         standing = read_release(folder)
         if standing.with_ledger(None).to_json() != release.with_ledger(None).to_json():
             raise InputError(
-                f"{folder} already holds another release; choose another output or add --overwrite"
+                f"{folder} already holds another release; choose another output or add `overwrite=True`"
             )
         return standing
 

@@ -64,9 +64,9 @@ class Ledger:
     ) -> Ledger:
         """Start a ledger with these totals. It appears whole or not at all, and never replaces a file."""
         budget = (
-            checked_epsilon(central_epsilon, "--central-epsilon"),
+            checked_epsilon(central_epsilon, "`central_epsilon`"),
             checked_delta(delta),
-            None if local_epsilon is None else checked_epsilon(local_epsilon, "--local-epsilon"),
+            None if local_epsilon is None else checked_epsilon(local_epsilon, "`local_epsilon`"),
         )
         target = _local_path(path)
         target.parent.mkdir(parents=True, exist_ok=True)

@@ -26,7 +26,7 @@ def check_destination(folder: Location, overwrite: bool = False) -> None:
     if holds(folder, SERIES):
         raise InputError(f"{folder} holds a series of windows; choose another output")
     if has_release(folder) and not overwrite:
-        raise InputError(f"{folder} already holds a release; choose another output or add --overwrite")
+        raise InputError(f"{folder} already holds a release; choose another output or add `overwrite=True`")
     for name in RELEASE, TABLE, REPORT:
         if os.path.isdir(path := os.path.join(folder, name)):
             raise InputError(f"{path} is a folder; move it or choose another output")
@@ -109,4 +109,4 @@ def _finish(storage: Bucket, folder: str) -> None:
 def _refuse_strangers(folder: str) -> None:
     for name in TABLE, REPORT:
         if holds(folder, name):
-            raise InputError(f"{folder} already holds {name}; choose another output or add --overwrite")
+            raise InputError(f"{folder} already holds {name}; choose another output or add `overwrite=True`")

@@ -59,7 +59,7 @@ def check_encoding(encoding: str | None) -> None:
 
 def wrong_encoding(where: str, encoding: str | None) -> InputError:
     return InputError(
-        f"{where} is not valid {encoding or 'UTF-8'}; name the file's encoding, as in --encoding cp1252, "
+        f"{where} is not valid {encoding or 'UTF-8'}; name the file's encoding, as in `encoding='cp1252'`, "
         "or save it as UTF-8"
     )
 

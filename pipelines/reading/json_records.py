@@ -40,7 +40,7 @@ def parse_record(text: str) -> dict[str, object]:
 
 def encoding_hint(text: str) -> str:
     """In Shift JIS and its kin, half a letter can look like a backslash."""
-    return " or in need of --encoding" if UNDECODABLE in text else ""
+    return " or in need of `encoding`" if UNDECODABLE in text else ""
 
 
 def as_record(value: object) -> dict[str, object]:

@@ -56,7 +56,7 @@ class Log:
         object.__setattr__(self, "path", os.fspath(self.path))
         if not 0 <= self.max_bad_share <= 1:
             raise InputError(
-                f"--max-bad-share is {self.max_bad_share}; give a share from 0 to 1, such as 0.05"
+                f"`max_bad_share` is {self.max_bad_share}; give a share from 0 to 1, such as 0.05"
             )
         column_roles(self.user_column, self.item_column, self.time_column)
         decoding.check_encoding(self.encoding)
@@ -128,7 +128,7 @@ def column_roles(user_column: str, item_column: str, time_column: str | None) ->
     )
     keys = {name_key(name) for name in columns.values()} - {""}
     if len(keys) < len(columns):
-        flags = " and ".join(f"--{role}-column {name!r}" for role, name in columns.items())
+        flags = " and ".join(f"`{role}_column` {name!r}" for role, name in columns.items())
         raise InputError(f"{flags} do not name different columns; give each its own")
     return columns
 

@@ -63,7 +63,7 @@ def _column_names(file: SourceFile, parquet: pq.ParquetFile) -> dict[str, str]:
         if pa.types.is_nested(field.type):
             raise InputError(
                 f"the column {field.name!r} of {file.path} holds {field.type}; "
-                f"give one {role} a row, or name another column with --{role}-column"
+                f"give one {role} a row, or name another column with `{role}_column`"
             )
     return {role: field.name for role, field in fields.items()}
 

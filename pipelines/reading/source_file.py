@@ -34,7 +34,7 @@ class SourceFile:
             shown = ", ".join(quoted(name, 30) for name in names[:_NAMES_SHOWN]) or "none"
             raise InputError(
                 f"{self.path} has no column {self.columns[missing[0]]!r} (it has {shown}"
-                f"{', …' if len(names) > _NAMES_SHOWN else ''}); name one with --{missing[0]}-column"
+                f"{', …' if len(names) > _NAMES_SHOWN else ''}); name one with `{missing[0]}_column`"
             )
         places = {}
         for role, wanted in self.columns.items():

@@ -93,7 +93,7 @@ def _read_date(text: str, order: str | None, whole: str) -> date:
     if len(readings) > 1:
         raise AmbiguousDateError(
             f"the date in {quoted(whole)} can be {' or '.join(map(str, sorted(readings)))}; "
-            "give the order with --time-format dmy, mdy or ymd"
+            "give the order with `time_format` dmy, mdy or ymd"
         )
     if not readings:
         raise ValueError("no such date")

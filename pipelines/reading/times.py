@@ -80,8 +80,8 @@ class TimeParser:
         except AmbiguousDateError as error:
             return str(error)
         if re.fullmatch(r"[0-9.]+", text) and self.time_format is None:
-            return f"the time {quoted(text)} needs its unit, as in --time-format s, ms or {SPREADSHEET}"
-        return f"{quoted(text)} is not a time from 1900 to 2199 in a known spelling; see --time-format"
+            return f"the time {quoted(text)} needs its unit, so set `time_format` to s, ms or {SPREADSHEET}"
+        return f"{quoted(text)} is not a time from 1900 to 2199 in a known spelling; see `time_format`"
 
     def _read(self, values: pa.Array, refuse_ambiguous: bool) -> Floats:
         kind = values.type

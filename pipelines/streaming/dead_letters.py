@@ -22,7 +22,7 @@ _MOST_WAITING_LINES = 100_000
 
 def check_dead_letters(folder: str, output: str) -> None:
     if (_full(folder) + "/").startswith(_full(output) + "/"):
-        raise InputError("dead letters are raw records, and --output gets published; put them outside it")
+        raise InputError("dead letters are raw records, and `output` gets published; put them outside it")
     check_writable(folder)
 
 

@@ -112,7 +112,7 @@ class PartitionReader:
             elif error.code() == client.KafkaError._AUTO_OFFSET_RESET:
                 raise OSError(
                     f"{self._place(offset)} is no longer in Kafka, so events are lost; "
-                    "to go on without them, put auto.offset.reset=earliest in --kafka-config"
+                    "to go on without them, put auto.offset.reset=earliest in `kafka_config`"
                 )
             else:
                 raise OSError(f"cannot read {self._place(offset)}: {error.str()}")

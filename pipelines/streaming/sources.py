@@ -1,4 +1,4 @@
-"""From `--input` to the transform that reads it."""
+"""From `input` to the transform that reads it."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ def _kafka_settings(path: str) -> dict[str, str]:
     except (OSError, UnicodeError) as error:
         cause = getattr(error, "strerror", "it is not UTF-8")
         raise InputError(
-            f"cannot read --kafka-config {path}: {cause}; give a file of name=value lines"
+            f"cannot read `kafka_config` {path}: {cause}; give a file of name=value lines"
         ) from None
     settings = {}
     for number, line in enumerate(map(str.strip, lines), 1):

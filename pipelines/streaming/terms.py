@@ -77,7 +77,7 @@ def bind_output(output: str, terms: Terms, schedule: Schedule) -> None:
 def _hold_to(recorded: Terms, asked: Terms, path: str) -> None:
     for name, value in asdict(recorded).items():
         if getattr(asked, name) != value:
-            flag = "--" + name.replace("_", "-")
+            flag = f"`{name}`"
             setting = f"no {flag}" if value is None else f"{flag} {value}"
             if value is not None and name in ("domain", "plan"):
                 setting = f"another {flag}"

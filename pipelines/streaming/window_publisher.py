@@ -70,7 +70,7 @@ class PublishFn(beam.DoFn):
         notice = {"format_version": 1, "window": window, "users": outcome.users, "min_users": self._min_users}
         count("windows_withheld")
         cause = (
-            f"--min-users is {self._min_users:,} and it has {outcome.users:,}"
+            f"it needs {self._min_users:,} users and has {outcome.users:,}"
             if outcome.users
             else "it is empty"
         )

@@ -36,5 +36,5 @@ def test_a_release_by_records_serves_as_a_prior():
 
 def test_a_cap_far_too_high_gives_a_warning_and_wide_intervals():
     estimate = estimate_of("one-record", cap=10**6)
-    assert "--max-records" in estimate.warnings[0]
+    assert "lower the cap" in estimate.warnings[0]
     assert holds(estimate, np.array([2, 3, 1, 20, 0]) / 26)

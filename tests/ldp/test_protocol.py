@@ -18,14 +18,14 @@ def test_the_default_is_auto_and_a_prior_leaves_it_one_round():
     ("options", "named"),
     [
         ({"protocol": "best"}, "one-record"),
-        ({"assume_iid": True}, "--records-per-user"),
-        ({"weight": "records"}, "--max-records"),
-        ({"max_records": 5}, "--weight records"),
+        ({"assume_iid": True}, "`records_per_user`"),
+        ({"weight": "records"}, "`max_records`"),
+        ({"max_records": 5}, "`weight='records'`"),
         ({"weight": "records", "max_records": 2**40}, "at most"),
-        ({"weight": "records", "max_records": 5, "assume_iid": True, "records_per_user": 5}, "--weight"),
-        ({"protocol": "one-record", "prior": prior()}, "--prior"),
-        ({"prior": prior(max_records=7)}, "--max-records 7"),
-        ({"prior": prior(), "weight": "records", "max_records": 7}, "--weight users"),
+        ({"weight": "records", "max_records": 5, "assume_iid": True, "records_per_user": 5}, "`weight="),
+        ({"protocol": "one-record", "prior": prior()}, "`prior`"),
+        ({"prior": prior(max_records=7)}, "`max_records=7`"),
+        ({"prior": prior(), "weight": "records", "max_records": 7}, "`weight='users'`"),
     ],
 )
 def test_options_that_do_not_go_together_are_refused(options, named):

@@ -126,7 +126,7 @@ def test_a_damaged_release_is_refused_in_one_line_or_can_be_shown():
 
 @pytest.mark.parametrize("confidence", [0, 1, 95, float("nan")])
 def test_a_confidence_is_a_fraction(confidence):
-    with pytest.raises(InputError, match="--confidence"):
+    with pytest.raises(InputError, match="`confidence`"):
         made_up(confidence=confidence)
 
 

@@ -28,7 +28,7 @@ def test_an_item_cannot_steer_the_terminal():
 
 def test_the_run_fails_just_beyond_the_share_of_bad_rows():
     LogFigures(rows=990, unparsable=10).check(0.01)
-    with pytest.raises(InputError, match=r"11 of 1,000 rows .* --max-bad-share"):
+    with pytest.raises(InputError, match=r"11 of 1,000 rows .* `max_bad_share`"):
         LogFigures(rows=989, unparsable=11).check(0.01)
 
 
@@ -36,7 +36,7 @@ def test_the_run_fails_just_beyond_the_share_of_bad_rows():
     ("figures", "cause"),
     [
         (LogFigures(), "empty"),
-        (LogFigures(without_id=3), "--user-column"),
+        (LogFigures(without_id=3), "`user_column`"),
         (LogFigures(unparsable=3), "parsed"),
     ],
 )

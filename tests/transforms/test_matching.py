@@ -68,7 +68,7 @@ def test_only_items_that_occur_are_refused():
         ("cafe", "café", "accents"),
         ("cafÃ©", "café", "encoding"),
         ("news", "news,12", "one item a line"),
-        ("/index.html", "news", "--item-column or --domain"),
+        ("/index.html", "news", "`item_column` or `domain`"),
         ("", "news", "empty"),
     ],
 )

@@ -31,7 +31,7 @@ class ShuffleReports(beam.PTransform):
     def __init__(self, plan: Plan, *, min_reports: int, buckets: int = 16) -> None:
         super().__init__()
         if min_reports < 1:
-            raise InputError(f"--min-reports is {min_reports}; give 1 or more")
+            raise InputError(f"`min_reports` is {min_reports}; give 1 or more")
         self.min_reports = max(min_reports, plan.min_reports)
         self._plan = plan
         self._buckets = buckets

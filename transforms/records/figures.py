@@ -45,10 +45,10 @@ class LogFigures:
         if self.unparsable > max_bad_share * self.total or (self.unparsable and not self.rows):
             raise InputError(
                 f"{self._share(self.unparsable)} cannot be parsed{self._first_unparsable()}; "
-                f"mend them, or raise --max-bad-share from {max_bad_share:g}"
+                f"mend them, or raise `max_bad_share` from {max_bad_share:g}"
             )
         if self.without_id and not self.rows:
-            raise InputError("the log has no users: every row's id is empty; check --user-column")
+            raise InputError("the log has no users: every row's id is empty; check `user_column`")
         if not self.rows:
             raise InputError("the log is empty; give a file with at least one row")
 
@@ -87,11 +87,11 @@ class LogFigures:
 
     def _likely_cause(self) -> str:
         if self.empty_items > self.unknown_items:
-            return "most of them are empty, so check --item-column"
+            return "most of them are empty, so check `item_column`"
         if self.unknown_causes:
             return self.unknown_causes[0]
         if self.unknown_items + self.empty_items == self.rows:
-            return "none matches, so --item-column or --domain is probably the wrong one"
+            return "none matches, so `item_column` or `domain` is probably the wrong one"
         return "the domain is probably incomplete or out of date"
 
     def _share(self, count: int) -> str:

@@ -197,7 +197,7 @@ class CloseWindows(beam.PTransform):
     def __init__(self, schedule: Schedule, summarizer: Summarizer, shards: int) -> None:
         super().__init__()
         if not 1 <= shards <= _MOST_SHARDS:
-            raise InputError(f"--shards is {shards}; give a number from 1 to {_MOST_SHARDS:,}")
+            raise InputError(f"`shards` is {shards}; give a number from 1 to {_MOST_SHARDS:,}")
         self._close = CloseWindowsFn(schedule, summarizer, shards)
         self._shards = shards
 

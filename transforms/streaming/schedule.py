@@ -31,14 +31,14 @@ class Schedule:
     def starting(cls, windows: Windows, first: datetime, count: int, lateness: int = 0) -> Schedule:
         """`count` consecutive windows, from the one that holds the instant `first`."""
         if not 1 <= count <= MOST_WINDOWS:
-            raise InputError(f"--windows is {count}; give a number from 1 to {MOST_WINDOWS:,}")
+            raise InputError(f"`windows` is {count}; give a number from 1 to {MOST_WINDOWS:,}")
         try:
             edges = list(windows.bounds(milliseconds(first)))
             while len(edges) <= count:
                 edges.append(windows.bounds(edges[-1])[1])
             moment(edges[0]), moment(edges[-1] + lateness)
         except OverflowError:
-            raise InputError("the windows run outside the years 1 to 9999; give fewer --windows") from None
+            raise InputError("the windows run outside the years 1 to 9999; give fewer `windows`") from None
         return cls(np.array(edges, dtype=np.int64), lateness, windows.timezone)
 
     def __len__(self) -> int:

@@ -116,7 +116,7 @@ class StreamHistograms(beam.PTransform):
     ) -> None:
         super().__init__()
         if not domain.other:
-            raise InputError("one unknown item would stop a stream for good; use --unknown other")
+            raise InputError("one unknown item would stop a stream for good; use `unknown='other'`")
         self._route = RouteEventsFn(domain, shards)
         self._close = CloseWindows(schedule, UserHistograms(domain), shards)
         self._run = RunProtocol(

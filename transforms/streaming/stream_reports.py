@@ -77,13 +77,13 @@ class StreamReports(beam.PTransform):
         super().__init__()
         check_confidence(confidence)
         if min_users < 1:
-            raise InputError(f"--min-users is {min_users}; give 1 or more")
+            raise InputError(f"`min_users` is {min_users}; give 1 or more")
         if not plan.is_only_round:
             raise InputError("a stream cannot hand devices a second round; make a plan with one round")
         if plan.promise.central_epsilon is not None:
             raise InputError(
                 "the plan promises a central guarantee, but reports on a broker have passed no shuffler; "
-                "make the plan with --local-epsilon"
+                "make the plan with `local_epsilon`"
             )
         self._plan, self._confidence, self._min_users, self._shards = plan, confidence, min_users, shards
         self._close = CloseWindows(schedule, Tallies(plan), shards)

@@ -1,4 +1,4 @@
-"""`--protocol auto`."""
+"""`protocol='auto'`."""
 
 from functools import partial
 
@@ -34,12 +34,12 @@ def _start(mechanism: Mechanism, method: Method, setting: Setting) -> Round:
 def _check(method: Method) -> None:
     if method.assume_iid and method.records_per_user is None:
         raise InputError(
-            "--assume-iid needs the number of records that every user has; give --records-per-user"
+            "`assume_iid` needs the number of records that every user has; give `records_per_user`"
         )
     assumed = method.assume_iid or (method.protocol != "auto" and method.records_per_user is not None)
     if assumed and method.weight == "records":
         raise InputError(
-            "users who all have the same number of records weigh the same; leave out --weight records"
+            "users who all have the same number of records weigh the same; leave out `weight='records'`"
         )
 
 

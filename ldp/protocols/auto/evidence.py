@@ -66,7 +66,7 @@ def check_iid(stage: Stage, tally: Tally, findings: Findings, posterior: Posteri
         return findings
     warning = (
         f"the reports contradict the assumption that every user has {records} independent records from one"
-        " distribution, so it was dropped; run --protocol auto without --assume-iid"
+        " distribution, so it was dropped; run the protocol auto without that assumption"
     )
     task = replace(findings.task, iid_records=None)
     # The refinement's bias was reckoned under the assumption.

@@ -58,7 +58,7 @@ def _stored_answers(prior: Estimate, name: str) -> Answers:
         rows = np.array(prior.parameters.get("survey", {}).get(name, []), dtype=np.float64).reshape(-1, 4)
         answers = Answers(*rows[-_MOST_STORED:].T)
     except (AttributeError, TypeError, ValueError):
-        raise InputError("the survey in the --prior release is damaged; give another release") from None
+        raise InputError("the survey in the `prior` release is damaged; give another release") from None
     return replace(answers, errors=np.minimum(answers.errors * _AGEING, 1e6))
 
 

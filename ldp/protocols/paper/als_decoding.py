@@ -20,7 +20,7 @@ from ldp.protocols.paper.tuning import users_to_localize
 CONTRADICTED = (
     "The reports contradict the model that this protocol assumes, that each user has {records} or more "
     "independent records from one distribution. The estimate may be far off, and its intervals were "
-    "widened to cover a check that needs no model. Use the protocol auto without --assume-iid."
+    "widened to cover a check that needs no model. Use the protocol auto without that assumption."
 )
 TOO_FEW = (
     "Localization cannot be trusted with {users:,} users: it needs about {needed:,.0f} at this epsilon, "

@@ -1,4 +1,4 @@
-"""`--protocol als`: the paper's protocols in two rounds, localization and then refinement."""
+"""`protocol='als'`: the paper's protocols in two rounds, localization and then refinement."""
 
 from ldp.arrays import Floats
 from ldp.mechanisms.paper.als import Als

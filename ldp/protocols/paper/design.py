@@ -31,7 +31,7 @@ def paper_regime(categories: int, records_per_user: int, local_epsilon: float) -
 
 def check_regime(regime: str | None) -> None:
     if regime is not None and regime not in REGIMES:
-        raise InputError(f"--regime is {regime!r}; choose one of {', '.join(REGIMES)}")
+        raise InputError(f"`regime` is {regime!r}; choose one of {', '.join(REGIMES)}")
 
 
 def first_round(

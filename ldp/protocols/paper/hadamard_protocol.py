@@ -1,4 +1,4 @@
-"""`--protocol hadamard`."""
+"""`protocol='hadamard'`."""
 
 from ldp.arrays import Floats
 from ldp.mechanisms.paper.hadamard import HadamardRecord

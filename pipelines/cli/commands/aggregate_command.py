@@ -16,8 +16,8 @@ from userldp.pipelines.cli.party_flags import (
     describe_plan,
     options_from,
     plan_from,
-    print_notices,
 )
+from userldp.pipelines.notices import notify
 from userldp.pipelines.publishing.ledger import Ledger
 
 if TYPE_CHECKING:
@@ -63,13 +63,13 @@ def run(arguments: argparse.Namespace) -> None:
 
     candidate = jobs.aggregate(arguments.reports, plan, options, confidence=arguments.confidence)
     text = candidate.text if ledger is None else _pay(ledger, plan, candidate, is_last)
-    print_notices(candidate.notices)
+    notify(*candidate.notices)
     if is_last:
         release = Release.from_json(text)
         if not publish(release, folder, overwrite):
             raise _taken(folder)
         if release.confidence != arguments.confidence:
-            print_notices([_kept_confidence(release)])
+            notify(_kept_confidence(release))
         print(format_release(release))
     else:
         if not write_file(next_path, text, overwrite):

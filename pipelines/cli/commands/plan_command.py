@@ -10,7 +10,8 @@ from ldp.parties.collection import first_plan
 from userldp.pipelines.cli.budget_flags import add_budget_flags, budget_from
 from userldp.pipelines.cli.log_flags import add_domain_flags, domain_from
 from userldp.pipelines.cli.method_flags import add_method_flags, method_from
-from userldp.pipelines.cli.party_flags import describe_plan, print_notices
+from userldp.pipelines.cli.party_flags import describe_plan
+from userldp.pipelines.notices import notify
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -40,4 +41,4 @@ def run(arguments: argparse.Namespace) -> None:
             "warning: the central target must hold in the smallest round. A single round could spend a local "
             f"epsilon of {figure(in_one_round)} and may do better; try --protocol one-record or --prior"
         )
-        print_notices([advice])
+        notify(advice)

@@ -6,7 +6,8 @@ import argparse
 
 from ldp.parties.memory import FolderMemory
 from userldp.pipelines.cli.log_flags import add_log_flags, log_from
-from userldp.pipelines.cli.party_flags import add_party_flags, options_from, plan_from, print_notices
+from userldp.pipelines.cli.party_flags import add_party_flags, options_from, plan_from
+from userldp.pipelines.notices import notify
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -42,5 +43,5 @@ def run(arguments: argparse.Namespace) -> None:
         memory=None if arguments.memory is None else FolderMemory(arguments.memory),
         seed=arguments.seed,
     )
-    print_notices(notices)
+    notify(*notices)
     print(f"Wrote {manifest.reports:,} reports to {arguments.output}, not shuffled.")

@@ -10,8 +10,8 @@ from userldp.pipelines.cli.party_flags import (
     add_report_paths,
     options_from,
     plan_from,
-    print_notices,
 )
+from userldp.pipelines.notices import notify
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -35,5 +35,5 @@ def run(arguments: argparse.Namespace) -> None:
     manifest, notices = jobs.shuffle(
         arguments.reports, plan, output, options, min_reports=arguments.min_reports
     )
-    print_notices(notices)
+    notify(*notices)
     print(f"Wrote {manifest.reports:,} shuffled reports to {arguments.output}.")

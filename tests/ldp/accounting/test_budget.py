@@ -54,11 +54,11 @@ def test_a_meaningless_epsilon_is_refused(name, epsilon):
     [
         ({}, "no privacy budget"),
         ({"local_epsilon": 1, "central_epsilon": 1}, "give one"),
-        ({"local_epsilon": 1, "bound": "local"}, "--bound"),
+        ({"local_epsilon": 1, "bound": "local"}, "`bound`"),
         ({"central_epsilon": 1, "releases": 0}, "number of releases"),
         ({"central_epsilon": 1, "releases": 2, "bound": "closed-form"}, "only the clones bound"),
         ({"central_epsilon": 1, "releases": 2, "delta": 1e-30}, "too little to share"),
-        *(({"local_epsilon": 1, "delta": delta}, "--delta") for delta in (0, 1, -0.1, math.nan, None)),
+        *(({"local_epsilon": 1, "delta": delta}, "`delta`") for delta in (0, 1, -0.1, math.nan, None)),
     ],
 )
 def test_other_meaningless_budgets_are_refused(options, cause):

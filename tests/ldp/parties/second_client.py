@@ -1,4 +1,4 @@
-"""A client that follows docs/reference/wire-format.md and docs/reference/round-kinds.md, and shares no code with userldp.
+"""A client that follows wire-format.md and round-kinds.md, and shares no code with userldp.
 
 It is slow and takes a seeded generator, so it is for checking those pages only.
 """

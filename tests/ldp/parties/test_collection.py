@@ -149,7 +149,7 @@ def test_turns_split_the_users_by_the_share_asked():
 def test_a_holder_refuses_whatever_could_make_a_user_report_twice():
     (first, second), memory = both_plans(), {}
     for lost in None, {}:
-        with pytest.raises(InputError, match="--memory"):
+        with pytest.raises(InputError, match="`memory`"):
             next_turn(second, lost)
     answer(first, memory)
     for again in first, replace(second, earlier=()):

@@ -46,7 +46,7 @@ def test_the_families_have_their_shapes():
     "text", ["normal", "zipf:x", "zipf:-1", "paninski:2", "1", "0,0", "1,nan", "uniform:3"]
 )
 def test_a_bad_distribution_is_refused(text):
-    with pytest.raises(InputError, match="--distribution"):
+    with pytest.raises(InputError, match="`distribution`"):
         Distribution.parse(text)
 
 

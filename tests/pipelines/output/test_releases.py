@@ -50,7 +50,7 @@ def test_checking_leaves_nothing_behind(tmp_path):
 
 def test_a_release_is_replaced_only_on_request(tmp_path):
     publish(made_up(seed=1), tmp_path)
-    with pytest.raises(InputError, match=r"already holds a release.*--overwrite"):
+    with pytest.raises(InputError, match=r"already holds a release.*`overwrite=True`"):
         check_destination(tmp_path)
     check_destination(tmp_path, overwrite=True)
     assert publish(made_up(seed=2), tmp_path, overwrite=True)

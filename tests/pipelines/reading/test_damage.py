@@ -75,7 +75,7 @@ REFUSED = {
     "parquet without rows": (parquet_bytes({"user_id": [], "item": []}), "empty"),
     "csv without the column": (
         "uid,item\n1,a\n",
-        r"no column 'user_id' \(it has 'uid', 'item'\).*--user-column",
+        r"no column 'user_id' \(it has 'uid', 'item'\).*`user_column`",
     ),
     "csv without a header": ("1,a\n2,b\n", "no column 'user_id'"),
     "json without the column": ('{"user_id": 1, "page": "a"}', "no column 'item'.*'page'"),

@@ -33,7 +33,7 @@ def test_every_way_of_saving_gives_the_same_items(tmp_path, name, content):
 
 def test_a_code_page_is_asked_for(tmp_path):
     path = write(tmp_path / "domain.txt", TEXT.encode("cp1252"))
-    with pytest.raises(InputError, match=r"line 3 .* --encoding"):
+    with pytest.raises(InputError, match=r"line 3 .* `encoding"):
         read_domain(path)
     assert read_domain(path, encoding="cp1252").items == ITEMS
 

@@ -96,7 +96,7 @@ def test_every_way_of_saving_gives_the_same_rows(tmp_path, monkeypatch, way, chu
 )
 def test_a_code_page_is_asked_for_and_never_guessed(tmp_path, template, encoding, item):
     path = write(tmp_path / "log", template.format(item).encode(encoding))
-    with pytest.raises(InputError, match="--encoding"):
+    with pytest.raises(InputError, match="`encoding"):
         read(path)
     assert read(path, encoding=encoding)[0] == [("1", item)]
 

@@ -83,7 +83,7 @@ def test_a_date_is_midnight_in_the_zone_given(day):
 
 @pytest.mark.parametrize("text", ["01/02/2026", "1.2.2026 10:00", "01-02-26", "25/01/26"])
 def test_day_and_month_are_never_guessed(text):
-    with pytest.raises(InputError, match="--time-format dmy, mdy"):
+    with pytest.raises(InputError, match="`time_format` dmy, mdy"):
         parse(["25/01/2026", text])
 
 

@@ -74,7 +74,7 @@ def test_a_restart_fills_in_what_is_missing_and_then_the_budget_is_spent(stream,
     few = day(sample, 2).slice(0, 3)
     pq.write_table(pa.concat_tables([day(sample, 1), few]), "morning.parquet")
     first = stream(input="morning.parquet", min_users=100)
-    assert "the window from 2026-01-02T00:00:00Z is withheld: --min-users is 100 and it has 3" in first.stderr
+    assert "the window from 2026-01-02T00:00:00Z is withheld: it needs 100 users and has 3" in first.stderr
     assert [json.loads(path.read_text())["users"] for path in Path("out/withheld").iterdir()] == [3]
     (kept,) = (release.to_json() for release in releases())
 

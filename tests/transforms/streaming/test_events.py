@@ -224,5 +224,5 @@ def test_the_embedded_runner_loses_windows_unless_timers_hold_its_watermark(monk
 
 
 def test_a_domain_that_refuses_unknown_items_is_refused():
-    with pytest.raises(InputError, match="--unknown other"):
+    with pytest.raises(InputError, match="`unknown='other'`"):
         StreamHistograms(Domain(["a", "b"], other=False), Method("one-record"), EXACT, minutes(1))

@@ -61,7 +61,7 @@ def test_merging_keeps_the_tally_in_a_fixed_size():
     ("method", "budget", "cure"),
     [
         (Method("als", records_per_user=200), Budget(local_epsilon=1), "one round"),
-        (Method("one-record"), Budget(central_epsilon=0.5), "--local-epsilon"),
+        (Method("one-record"), Budget(central_epsilon=0.5), "`local_epsilon`"),
     ],
 )
 def test_a_plan_that_a_stream_cannot_honour_is_refused(method, budget, cure):
