@@ -83,6 +83,11 @@ class Domain:
         return positions
 
 
+def as_domain(domain: Domain | Sequence[str]) -> Domain:
+    """A plain list of items stands for their `Domain`, with a last category for all others."""
+    return domain if isinstance(domain, Domain) else Domain(domain)
+
+
 def _as_items(values: Iterable[object]) -> tuple[str, ...]:
     if isinstance(values, str | bytes):
         raise InputError("the domain is a single string; give a list of items")

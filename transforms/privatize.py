@@ -7,11 +7,13 @@ from operator import attrgetter
 from typing import Any
 
 import apache_beam as beam
+import numpy as np
 
-from ldp.mechanisms.randomness import random_source
+from ldp.mechanisms.randomness import Random, random_source
 from ldp.mechanisms.round import Round
-from ldp.parties.reports import pack
+from ldp.parties.reports import Packed, pack, report_size
 from userldp.transforms.batching.attach import RoundSource, WithRound
+from userldp.transforms.batching.checksums import with_checksum
 from userldp.transforms.batching.counters import advance
 from userldp.transforms.batching.threads import ConcurrentFn
 from userldp.transforms.batching.user_batch import UserBatch
@@ -31,21 +33,34 @@ class PrivatizeFn(ConcurrentFn):
     def work(self, element: tuple[UserBatch, Round], window: Any) -> Iterator[Any]:
         batch, round = element
         random = random_source(self._seed, self._stage, batch.number, abs(window.end.micros))
-        if not self._ask_everyone:
-            asked = round.asks(len(batch), random)
-            if not asked.all():
-                yield beam.pvalue.TaggedOutput(_WAITING, batch.only(~asked))
-            batch = batch.only(asked)
-        if len(batch):
-            advance("users_privatized", len(batch))
-            yield pack(round.privatize(batch.load(), random), round.report_bounds)
+        if self._ask_everyone:
+            if len(batch):
+                yield _reports(batch, round, random)
+            return
+        asked = round.asks(len(batch), random)
+        waiting = batch.only(~asked)
+        if len(waiting):
+            yield beam.pvalue.TaggedOutput(_WAITING, waiting)
+        handed_over = batch.checksum if self._stage > 1 else 0
+        yield with_checksum(_reports(batch.only(asked), round, random), handed_over - waiting.checksum)
+
+
+def _reports(batch: UserBatch, round: Round, random: Random) -> Packed:
+    if not len(batch):
+        return np.empty((0, report_size(round.report_bounds)), np.uint8)
+    advance("users_privatized", len(batch))
+    return pack(round.privatize(batch.load(), random), round.report_bounds)
 
 
 class Privatize(beam.PTransform):
     """Batches of users to arrays with one row of report bytes for each user.
 
-    `round` is a round, or a collection with one round in each window. A `seed` is for tests: the reports
-    are then not private.
+    Args:
+        round: The round to answer, or a collection with one round in each window.
+        seed: For tests only. The reports are then not private.
+
+    Raises:
+        ValueError: While the job runs, if a window has several rounds.
     """
 
     def __init__(self, round: RoundSource, *, seed: int | None = None) -> None:
@@ -53,13 +68,16 @@ class Privatize(beam.PTransform):
         self._round = round
         self._seed = seed
 
-    def expand(self, users: beam.PCollection) -> beam.PCollection:
+    def expand(self, users: beam.PCollection[UserBatch]) -> beam.PCollection[np.ndarray]:
         paired = users | WithRound(self._round, attrgetter("number"))
         return paired | "Report" >> beam.ParDo(PrivatizeFn(self._seed).within(users.pipeline))
 
 
 class PrivatizeShare(beam.PTransform):
-    """Privatizes the round's share of the users. Gives their reports, and the users left for later."""
+    """Privatizes the round's share of the users. Gives their `Checksummed` reports, and the users left.
+
+    `stage` counts the rounds from 1.
+    """
 
     def __init__(self, round: RoundSource, stage: int, lanes: int, seed: int | None) -> None:
         super().__init__()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,14 +10,16 @@ import apache_beam as beam
 from apache_beam.transforms import trigger
 
 from ldp.accounting import Budget, Guarantee
-from ldp.domain import Domain
+from ldp.domain import Domain, as_domain
 from ldp.errors import InputError
 from ldp.estimate import Estimate
-from ldp.mechanisms.round import Round, Tally
+from ldp.mechanisms.round import Round
 from ldp.protocols.method import Method, Setting
 from ldp.releases.release import Release, check_confidence
 from userldp.transforms.aggregate import Aggregate
 from userldp.transforms.batching.attach import Attach
+from userldp.transforms.batching.checksums import MODULUS, checksum_of, content_of
+from userldp.transforms.batching.user_batch import UserBatch
 from userldp.transforms.group import DEFAULT_SHARDS
 from userldp.transforms.privatize import PrivatizeShare
 from userldp.transforms.shuffle import Shuffle, buckets_for
@@ -28,6 +31,7 @@ class Progress:
     step: Round | Estimate
     guarantee: Guarantee
     reports: int = 0
+    checksum: int = 0  # of who answered; it is never published
 
 
 class CountUsers(beam.PTransform):
@@ -41,13 +45,25 @@ class RunProtocol(beam.PTransform):
     """Batches of users to one `Release` for each window with at least `min_users` of them.
 
     Each user must stand once in a window's batches. Which round a user answers is secret, so the guarantee
-    is accounted over all of them. `shards` is that of the grouping. A `seed` is for tests, and marks the
-    release as not private.
+    is accounted over all of them.
+
+    Args:
+        domain: The domain that the users were grouped under, or the list of its items.
+        method: The protocol and its options.
+        budget: What each window spends.
+        confidence: The level of each interval.
+        min_users: A window with fewer users gives no release.
+        shards: The same number as in the grouping.
+        seed: For tests only. It marks the release as not private.
+
+    Raises:
+        InputError: For an argument out of range, or windows that can fire twice or merge.
+        RuntimeError: While the job runs, if the runner did not take exactly one report from each user.
     """
 
     def __init__(
         self,
-        domain: Domain,
+        domain: Domain | Sequence[str],
         method: Method,
         budget: Budget,
         *,
@@ -62,14 +78,14 @@ class RunProtocol(beam.PTransform):
             raise InputError(f"`min_users` is {min_users}; give 1 or more")
         if seed is not None and seed < 0:
             raise InputError(f"`seed` is {seed}; give 0 or more")
-        self._job = _Job(domain, method, budget, confidence, min_users, private=seed is None)
+        self._job = _Job(as_domain(domain), method, budget, confidence, min_users, private=seed is None)
         self._shards = shards
         self._seed = seed
 
     def display_data(self) -> dict[str, Any]:
         return {"protocol": self._job.method.protocol, "categories": self._job.domain.categories}
 
-    def expand(self, users: beam.PCollection) -> beam.PCollection:
+    def expand(self, users: beam.PCollection[UserBatch]) -> beam.PCollection[Release]:
         require_one_pane(users.windowing)
         progress = users | CountUsers() | "Start" >> beam.FlatMap(_start, self._job)
         buckets = buckets_for(self._shards)
@@ -123,12 +139,15 @@ def _open_round(progress: Progress) -> list[Round]:
     return [progress.step]
 
 
-def _decode(pair: tuple[Progress, list[Tally]]) -> Progress:
+def _decode(pair: tuple[Progress, list[Any]]) -> Progress:
     progress, tallies = pair
     if isinstance(progress.step, Estimate):
         return progress
-    tally = sum(tallies, progress.step.empty_tally())
-    return Progress(progress.step.decode(tally), progress.guarantee, progress.reports + tally.reports)
+    tally = sum(map(content_of, tallies), progress.step.empty_tally())
+    checksum = (progress.checksum + (checksum_of(tallies) or 0)) % MODULUS
+    return Progress(
+        progress.step.decode(tally), progress.guarantee, progress.reports + tally.reports, checksum
+    )
 
 
 def _release(progress: Progress, job: _Job, window: Any = beam.DoFn.WindowParam) -> Release:
@@ -136,6 +155,11 @@ def _release(progress: Progress, job: _Job, window: Any = beam.DoFn.WindowParam)
     if not isinstance(progress.step, Estimate) or progress.reports != progress.guarantee.users:
         raise RuntimeError(
             f"{progress.guarantee.users} users gave {progress.reports} reports; nothing is released"
+        )
+    if progress.checksum:
+        raise RuntimeError(
+            "the runner mixed two attempts at one step, so some users reported twice and others never; "
+            "nothing is released"
         )
     return Release(
         job.domain.labels,

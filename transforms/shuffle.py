@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import zlib
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 import apache_beam as beam
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from ldp.arrays import Integers
 from ldp.errors import InputError
 from ldp.mechanisms.randomness import Random, random_source
+from userldp.transforms.batching.checksums import Checksummed, checksum_of, content_of, spread_checksum
 from userldp.transforms.batching.threads import ConcurrentFlatMapFn
 from userldp.transforms.batching.user_batch import narrow
 
@@ -21,8 +23,15 @@ _PART_BITS = 20
 class Shuffle(beam.PTransform):
     """Arrays of packed reports to (position, array). Joined in order of position, they are the permutation.
 
-    Every report gets a secret random key. Its leading bits choose one of `buckets` (a power of two), and
-    the bucket is sorted by the rest, which is drawn only there and so never travels.
+    Every report gets a secret random key. Its leading bits choose a bucket, and the bucket is sorted by the
+    rest, which is drawn only there and so never travels.
+
+    Args:
+        buckets: A power of two. Each bucket is sorted in one worker's memory.
+        seed: For tests only. The order is then not secret.
+
+    Raises:
+        InputError: If `buckets` is no power of two.
     """
 
     def __init__(self, buckets: int = 16, *, seed: int | None = None) -> None:
@@ -35,7 +44,7 @@ class Shuffle(beam.PTransform):
     def display_data(self) -> dict[str, int]:
         return {"buckets": self._buckets}
 
-    def expand(self, reports: beam.PCollection) -> beam.PCollection:
+    def expand(self, reports: beam.PCollection[Any]) -> beam.PCollection[tuple[int, Any]]:
         return (
             reports
             | "Scatter" >> beam.FlatMap(_scatter, self._buckets, self._seed)
@@ -44,22 +53,27 @@ class Shuffle(beam.PTransform):
         )
 
 
-def _scatter(reports: np.ndarray, buckets: int, seed: int | None) -> list[tuple[int, np.ndarray]]:
+def _scatter(element: Any, buckets: int, seed: int | None) -> list[tuple[int, Any]]:
+    reports = content_of(element)
     random = random_source(seed, 0 if seed is None else zlib.crc32(reports.tobytes()))
     leading = (random.words(len(reports)) >> np.uint64(32)) * np.uint64(buckets) >> np.uint64(32)
     chosen = narrow(leading)
     ordered = reports.take(np.argsort(chosen, kind="stable"), axis=0)
     pieces = np.split(ordered, np.cumsum(np.bincount(chosen))[:-1])
-    return [(bucket, piece) for bucket, piece in enumerate(pieces) if len(piece)]
+    filled = [bucket for bucket, piece in enumerate(pieces) if len(piece)]
+    if isinstance(element, Checksummed) and not filled:
+        return [(0, element)]
+    contents = spread_checksum([pieces[bucket] for bucket in filled], checksum_of([element]))
+    return list(zip(filled, contents, strict=True))
 
 
-def _sort(group: tuple[int, Iterable[np.ndarray]], seed: int | None) -> Iterator[tuple[int, np.ndarray]]:
-    bucket, pieces = group
-    reports = np.concatenate(list(pieces))
+def _sort(group: tuple[int, Iterable[Any]], seed: int | None) -> Iterator[tuple[int, Any]]:
+    bucket, pieces = group[0], list(group[1])
+    reports = np.concatenate(list(map(content_of, pieces)))
     reports = reports.take(_random_order(len(reports), random_source(seed, bucket, len(reports))), axis=0)
     step = max(1, _MOST_BYTES // reports.shape[1])
-    for part, start in enumerate(range(0, len(reports), step)):
-        yield (bucket << _PART_BITS) + part, reports[start : start + step]
+    parts = [reports[start : start + step] for start in range(0, len(reports) or 1, step)]
+    yield from enumerate(spread_checksum(parts, checksum_of(pieces)), bucket << _PART_BITS)
 
 
 def _random_order(count: int, random: Random) -> Integers:

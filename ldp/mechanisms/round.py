@@ -12,6 +12,7 @@ import numpy as np
 from ldp.arrays import Integers, Mask
 from ldp.estimate import Estimate
 from ldp.mechanisms.randomness import Random
+from ldp.mechanisms.who_answers import draw_asked
 from ldp.users import Users
 
 ROUND_KINDS: dict[str, type[Round]] = {}
@@ -58,7 +59,7 @@ class Round(ABC):
 
     def asks(self, users: int, random: Random) -> Mask:
         """Which of these users answer this round. Each draws secretly and afresh."""
-        return random.bernoulli(self.user_share, users)
+        return draw_asked(self.user_share, users, random)
 
     @property
     @abstractmethod

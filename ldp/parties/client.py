@@ -15,6 +15,7 @@ import numpy as np
 from ldp.errors import BudgetError, InputError
 from ldp.mechanisms.randomness import Random, random_source
 from ldp.mechanisms.round import Round
+from ldp.mechanisms.who_answers import draw_asked
 from ldp.parties.memory import FolderMemory, Memory
 from ldp.parties.plan import Plan
 from ldp.parties.reports import pack, report_size
@@ -84,7 +85,7 @@ class Client:
             return True
         name = f"{self.plan.collection}.{self.plan.round_number}"
         turn = memory.get(name) or memory.setdefault(
-            name, "now" if self._random.bernoulli(share, 1) else "later"
+            name, "now" if draw_asked(share, 1, self._random)[0] else "later"
         )
         return turn == "now"
 

@@ -4,19 +4,16 @@ from __future__ import annotations
 
 import hashlib
 import json
-import math
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass
-from fractions import Fraction
 
 import numpy as np
 
 from ldp.arrays import Mask
 from ldp.errors import BudgetError, InputError
+from ldp.mechanisms.who_answers import TICKETS, asked_range, is_asked
 from ldp.parties.memory import Memory
 from ldp.parties.plan import Plan
-
-_TICKETS = 2**64
 
 
 @dataclass(frozen=True)
@@ -34,12 +31,11 @@ class Turn:
     def includes(self, ids: Iterable[str]) -> Mask:
         salt = bytes.fromhex(self.collection)
         hashes = b"".join([hashlib.blake2b(text.encode(), digest_size=8, salt=salt).digest() for text in ids])
-        tickets = np.frombuffer(hashes, dtype=">u8")
-        return (tickets >= self.start) & (tickets < self.stop)
+        return is_asked(np.frombuffer(hashes, dtype=">u8"), range(self.start, self.stop))
 
     @property
     def is_everyone(self) -> bool:
-        return self.stop - self.start == _TICKETS
+        return self.stop - self.start == TICKETS
 
 
 @dataclass(frozen=True)
@@ -57,15 +53,14 @@ def next_turn(plan: Plan, memory: Memory | None) -> Turn:
             raise InputError(
                 "each user answers only one round of this plan; give `memory`, a folder to keep track in"
             )
-        return Turn(plan.fingerprint, plan.collection, 0, _TICKETS)
+        return Turn(plan.fingerprint, plan.collection, 0, TICKETS)
     _refuse_ended(plan, memory)
     start = _end_of_last_round(plan, memory) if plan.earlier else 0
-    if start == _TICKETS:
+    if start == TICKETS:
         raise BudgetError(
             "every user has already reported in this collection; ask why there is another round"
         )
-    stop = start + math.floor((_TICKETS - start) * Fraction(plan.user_share))
-    return Turn(plan.fingerprint, plan.collection, start, stop)
+    return Turn(plan.fingerprint, plan.collection, start, asked_range(plan.user_share, start).stop)
 
 
 def take_turn(plan: Plan, turn: Turn, memory: Memory, draw: Draw) -> None:
@@ -109,7 +104,7 @@ def _refuse_ended(plan: Plan, memory: Memory) -> None:
 def _end_of_last_round(plan: Plan, memory: Memory) -> int:
     try:
         claim = json.loads(memory.get(_name(plan, len(plan.earlier), "turn")) or "")
-        if claim["plan"] == plan.earlier[-1].fingerprint and 0 <= claim["stop"] <= _TICKETS:
+        if claim["plan"] == plan.earlier[-1].fingerprint and 0 <= claim["stop"] <= TICKETS:
             return int(claim["stop"])
     except (LookupError, TypeError, ValueError):
         pass

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import hashlib
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
 
 from ldp.arrays import Integers, Mask
+from ldp.mechanisms.randomness import Random
 from ldp.users import Users
 from userldp.transforms.batching.parcels import Parcel, wrap
 
@@ -23,18 +25,33 @@ class UserBatch:
     parcel: Parcel
     present: Mask  # a user who has reported is masked out, which saves writing the others again
     number: int  # tells batches apart, to spread them over keys and to vary a seeded run's noise
+    salt: bytes = (
+        b""  # differs each time that users are grouped, as their order may; empty in old saved state
+    )
 
     @classmethod
     def all_of(cls, users: Users, shard: int, spill: str | None = None) -> list[UserBatch]:
         parts = list(users.batches(MOST_USERS, MOST_ENTRIES))
         parcels = wrap([_to_arrow(part) for part in parts], spill)
         return [
-            cls(parcel, np.ones(len(part), dtype=np.bool_), (index << 32) + shard + index)
+            cls(
+                parcel,
+                np.ones(len(part), np.bool_),
+                (index << 32) + shard + index,
+                Random().words(2).tobytes(),
+            )
             for index, (part, parcel) in enumerate(zip(parts, parcels, strict=True))
         ]
 
     def __len__(self) -> int:
         return int(np.count_nonzero(self.present))
+
+    @property
+    def checksum(self) -> int:
+        """Of who is present. It is 0 for nobody, and for a batch saved without a salt."""
+        if not (self.salt and self.present.any()):
+            return 0
+        return int.from_bytes(hashlib.blake2b(np.packbits(self.present).tobytes(), salt=self.salt).digest())
 
     def only(self, chosen: Mask) -> UserBatch:
         """Keep those of the users present for whom `chosen` is true."""
