@@ -85,9 +85,9 @@ def answer_former_names() -> None:
     sys.meta_path.insert(0, _Alias())
 
 
-def stand_in(name: str, shim: str) -> None:
+def stand_in(name: str) -> None:
     """Make `pipelines` or `transforms` the user's package of that name if they have one, and else ours."""
-    elsewhere = [folder for folder in sys.path if not _is_same(os.path.join(folder, f"{name}.py"), shim)]
+    elsewhere = [folder for folder in sys.path if not _holds_shim(folder, name)]
     others = (finder.find_spec(name, elsewhere if finder is PathFinder else None) for finder in sys.meta_path)
     theirs = next(filter(None, others), None)
     if theirs is None or not _holds_code(theirs):
@@ -106,8 +106,8 @@ def adopt(name: str) -> None:
     sys.modules[name] = importlib.import_module(f"userldp.{name}")
 
 
-def _is_same(path: str, other: str) -> bool:
-    return os.path.realpath(path) == os.path.realpath(other)
+def _holds_shim(folder: str, name: str) -> bool:
+    return all(os.path.exists(os.path.join(folder, entry)) for entry in (f"{name}.py", "userldp"))
 
 
 def _holds_code(spec: ModuleSpec) -> bool:

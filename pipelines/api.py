@@ -1,75 +1,84 @@
-"""One call from a table in memory to a release."""
+"""One call from records to a release."""
 
 from __future__ import annotations
 
-import sys
-from collections.abc import Callable, Sequence
-from typing import Any
+import inspect
+import os
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, Any, Literal, overload
 
-import pyarrow as pa
-
-from ldp.accounting import DEFAULT_DELTA, Budget
 from ldp.domain import Domain
 from ldp.errors import InputError
-from ldp.protocols.method import Method
 from ldp.releases.release import Release
-from ldp.text import id_text, value_text
-from userldp.pipelines.jobs.batch import BatchJob
-from userldp.pipelines.reading.source import ReadTable
-from userldp.pipelines.runners.runner import beam_options
-from userldp.pipelines.runners.workspace import workspace
-from userldp.transforms.group import require_columns
+from ldp.releases.series import Series
+from userldp.pipelines.description.job import BATCH_PARTS, Job, option_fields
+
+if TYPE_CHECKING:
+    from userldp.pipelines.jobs.check_job import Check
+
+Items = Domain | Iterable[Any] | str | os.PathLike[str] | None
 
 
-def estimate(
-    records: Any,
-    domain: Domain | Sequence[str],
-    *,
-    local_epsilon: float | None = None,
-    central_epsilon: float | None = None,
-    delta: float = DEFAULT_DELTA,
-    method: Method | None = None,
-    user_column: str = "user_id",
-    item_column: str = "item",
-    confidence: float = 0.95,
-    seed: int | None = None,
-) -> Release:
-    """A private histogram of a pyarrow Table, or a pandas or polars DataFrame, on the embedded runner.
+@overload
+def estimate(records: Any, domain: Items = None, *, check: Literal[True], **options: Any) -> Check: ...
+@overload
+def estimate(records: Any, domain: Items = None, *, window: str, **options: Any) -> Series: ...
+@overload
+def estimate(records: Any, domain: Items = None, **options: Any) -> Release: ...
+def estimate(records: Any, domain: Items = None, **options: Any) -> Release | Series | Check:
+    """Make a private histogram of a log, as `ldp estimate` does.
 
-    Give `local_epsilon` or `central_epsilon`. Every call spends that budget anew. Notices about the raw
-    rows go to standard error and are not private; nor is a release made with a `seed`.
+    Every call spends its budget anew; give a `ledger` to keep count. Notices about the raw rows go to
+    standard error, and are not private.
+
+    Args:
+        records: A pandas or polars DataFrame or a pyarrow Table, or the path of a file, folder or glob.
+        domain: The public list of items, as a list, a `Domain` or the path of a file. Do not take it from
+            the log.
+        **options: Every flag of `ldp estimate`, with underscores for hyphens. The main ones follow.
+        local_epsilon: What each user's report costs. Give this or `central_epsilon`.
+        central_epsilon: What the release may cost; the largest local ε that meets it is used.
+        user_column, item_column: Where the ids and the items are: "user_id" and "item" by default.
+        protocol: "auto" by default. `method` takes a `Method`, which holds the protocol with its options.
+        prior: An earlier `Release`, or its path, to take the place of the pilot rounds.
+        window: One release for each "1h", "1d", "1mo" and so on of `time_column`.
+        min_users: Withhold a release with fewer users. The default is 100 for a window, and else 1.
+        ledger: A `Ledger` or its path, which pays for the release before it is returned.
+        output: A folder to publish in. With a ledger, asking for the same output again is free.
+        check: Only read the log, and say what a release would spend and how good it would be.
+        beam_flags: Beam's own flags as a list, for a `runner` other than the embedded one.
+        seed: Repeatable noise for tests. The release is then not private.
+
+    Returns:
+        A `Release`; with `window`, a `Series` of them; with `check=True`, a `Check`.
+
+    Raises:
+        InputError: An option or the log cannot be used, or every window is withheld.
+        BudgetError: The ledger or the total does not allow the release. Nothing was spent or shown.
+        OSError: A disk or a cluster failed.
     """
-    budget = Budget(local_epsilon=local_epsilon, central_epsilon=central_epsilon, delta=delta)
-    domain = domain if isinstance(domain, Domain) else Domain(domain)
-    table = _two_columns(records, user_column, item_column)
-    with workspace() as folder:
-        job = BatchJob(ReadTable(table, folder), domain, method or Method(), budget, confidence, seed=seed)
-        outcome = job.run(beam_options([]), folder)
-    for notice in outcome.notices:
-        print(f"ldp: {notice}", file=sys.stderr)
-    return outcome.releases[0]
+    return run_batch({"records": records, "domain": domain, **options})
 
 
-def _two_columns(records: Any, user_column: str, item_column: str) -> pa.Table:
-    if not hasattr(records, "__arrow_c_stream__"):
-        raise InputError(f"the records are a {type(records).__name__}; give a pyarrow Table or a DataFrame")
-    names = records.column_names if hasattr(records, "column_names") else records.columns
-    require_columns(list(names), user_column, item_column)
-    return pa.table(
-        {"user": _column(records[user_column], id_text), "item": _column(records[item_column], value_text)}
-    )
+def run_batch(options: dict[str, Any]) -> Release | Series | Check:
+    from userldp.pipelines.jobs.estimate_job import run_estimate  # imports Beam
+
+    result = run_estimate(Job.of(options, BATCH_PARTS))
+    if result is None:
+        raise InputError("no window was released, for the reasons on standard error; nothing was spent")
+    return result
 
 
-def _column(values: Any, spell: Callable[[Any], str | None]) -> pa.Array | pa.ChunkedArray:
-    if isinstance(values, pa.Array | pa.ChunkedArray):
-        return values
-    if hasattr(values, "to_arrow"):
-        return values.to_arrow()
-    try:
-        return pa.array(values, pa.string() if values.dtype == object else None, from_pandas=True)
-    except (pa.ArrowException, OverflowError):
-        # A pandas column can mix types. Arrow would refuse it, or round large whole numbers to floats.
-        spelt = [
-            None if missing else spell(value) for value, missing in zip(values, values.isna(), strict=True)
-        ]
-        return pa.array(spelt, pa.string())
+def _list_options(function: Callable[..., Any]) -> None:
+    """Lets `help` and a notebook's completion show the options of the job's description."""
+    signature = inspect.signature(function)
+    *named, _ = signature.parameters.values()
+    keywords = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=own.default, annotation=own.type)
+        for name, own in option_fields(BATCH_PARTS).items()
+        if name not in signature.parameters
+    ]
+    vars(function)["__signature__"] = signature.replace(parameters=[*named, *keywords])
+
+
+_list_options(estimate)

@@ -13,8 +13,11 @@ from contextvars import ContextVar
 wording: ContextVar[Callable[[str], str]] = ContextVar("wording", default=str)
 
 
+def shown(line: str) -> str:
+    """A file's name or a cell can hold what a terminal would take for a command, so that is spelt out."""
+    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in wording.get()(line))
+
+
 def notify(*lines: str) -> None:
-    for line in map(wording.get(), lines):
-        # A file's name or a cell can hold what a terminal would take for a command.
-        shown = "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in line)
-        print(f"ldp: {shown}", file=sys.stderr, flush=True)
+    for line in lines:
+        print(f"ldp: {shown(line)}", file=sys.stderr, flush=True)

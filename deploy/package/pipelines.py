@@ -6,4 +6,4 @@ if __name__ == "__main__":
     from userldp.pipelines.cli import run_as_program
 
     run_as_program()
-stand_in(__name__, __file__)
+stand_in(__name__)

@@ -2,4 +2,4 @@
 
 from ldp.former_names import stand_in
 
-stand_in(__name__, __file__)
+stand_in(__name__)

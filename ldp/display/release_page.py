@@ -22,7 +22,7 @@ _FOR_A_LATER_RUN = "survey"  # a parameter that only --prior reads
 
 def release_page(release: Release, most_items: int = _MOST_ITEMS) -> str:
     items = wording.counted(len(release.labels), "item")
-    title, subtitle = "Share of each item", f"{items}; {wording.weighting(release)}."
+    title, subtitle = release.title or "Share of each item", f"{items}; {wording.weighting(release)}."
     if release.window is not None:
         title += f", {wording.period(release.window)}"
         subtitle += f" Time zone: {wording.zone_of(release.window)}."

@@ -30,7 +30,7 @@ def series_page(series: Series, linked: bool = True) -> str:
     spread = "the same in each" if users[0] == users[-1] else f"median; from {users[0]:,} to {users[-1]:,}"
     weightings = dict.fromkeys(map(wording.weighting, series.releases))
     return page.page(
-        "Share of each item over time",
+        series.releases[-1].title or "Share of each item over time",
         f"{wording.period(series.span)} ({wording.zone_of(series.span)}); {' or '.join(weightings)}.",
         [
             page.alerts(series.private, series.statement, _warnings(series)),

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, fields, replace
+from numbers import Integral
 
 from ldp.arrays import Floats
 from ldp.errors import InputError
@@ -12,6 +13,7 @@ from ldp.mechanisms.by_records import MOST_RECORDS, ByRecords, with_blanks
 from ldp.mechanisms.randomness import Random
 from ldp.mechanisms.round import Round
 from ldp.protocols import DEFAULT_PROTOCOL, find_protocol
+from ldp.releases.release import Release
 from ldp.users import Users
 
 
@@ -37,7 +39,20 @@ class Protocol:
 
 @dataclass(frozen=True, eq=False)
 class Method:
-    """A protocol and its options. Each is named as its flag is, and is checked before any data is read."""
+    """A protocol and its options, checked before any data is read.
+
+    Args:
+        protocol: "auto", "one-record", "projection", "set", "hadamard", "als" or "als-one-round".
+        records_per_user: How many records each user has in the paper's model.
+        regime: Forces one of the paper's regimes on "als" and "als-one-round".
+        assume_iid: Assume that all records are independent draws from one distribution.
+        weight: "users" estimates the mean user's shares, and "records" the shares of all records.
+        max_records: With `weight="records"`, the most records that one user counts for.
+        prior: An earlier release over the same domain, or its estimate, to take the pilot rounds' place.
+
+    Raises:
+        InputError: The protocol is unknown, or the options do not go together.
+    """
 
     protocol: str = DEFAULT_PROTOCOL
     records_per_user: int | None = field(default=None, kw_only=True)
@@ -45,7 +60,7 @@ class Method:
     assume_iid: bool = field(default=False, kw_only=True)
     weight: str = field(default="users", kw_only=True)
     max_records: int | None = field(default=None, kw_only=True)
-    prior: Estimate | None = field(default=None, kw_only=True)
+    prior: Release | Estimate | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         protocol = find_protocol(self.protocol)
@@ -57,9 +72,13 @@ class Method:
                 raise InputError(f"the protocol {self.protocol} does not use {flag}; leave it out")
             if not given and option.name in protocol.required:
                 raise InputError(f"the protocol {self.protocol} needs {flag}; give it")
-        for flag, count in ("`records_per_user`", self.records_per_user), ("`max_records`", self.max_records):
-            if count is not None and (not isinstance(count, int) or count < 1):
-                raise InputError(f"{flag} is {count}; give a whole number of at least 1")
+        for name in "records_per_user", "max_records":
+            if (count := getattr(self, name)) is not None:
+                if not isinstance(count, Integral) or count < 1:
+                    raise InputError(f"`{name}` is {count}; give a whole number of at least 1")
+                object.__setattr__(self, name, int(count))
+        if not isinstance(self.prior, Release | Estimate | None):
+            raise InputError(f"`prior` is a {type(self.prior).__name__}; give an earlier Release")
         if self.weight not in ("users", "records"):
             raise InputError(f"`weight` is {self.weight!r}; give users or records")
         self._check_weight()
@@ -73,24 +92,39 @@ class Method:
             raise InputError("`max_records` applies only with `weight='records'`; add that, or leave it out")
         if (self.max_records or 0) > MOST_RECORDS:
             raise InputError(f"`max_records` is {self.max_records}; give at most {MOST_RECORDS}")
-        if self.prior is not None and (cap := self.prior.parameters.get("max_records")) != self.max_records:
+        prior = self.prior_estimate
+        if prior is not None and (cap := prior.parameters.get("max_records")) != self.max_records:
             flags = "`weight='users'`" if cap is None else f"`weight='records'` `max_records={cap}`"
             raise InputError(f"the `prior` release was made with {flags}; use the same, or leave it out")
+
+    @property
+    def prior_estimate(self) -> Estimate | None:
+        return self.prior.estimate if isinstance(self.prior, Release) else self.prior
+
+    def check_prior(self, labels: Sequence[str], *, seeded: bool) -> None:
+        """Refuse a prior that is of other items, or that would show through a private release."""
+        if not isinstance(self.prior, Release):
+            return
+        if tuple(self.prior.labels) != tuple(labels):
+            raise InputError("the prior has other items than the domain; run once without `prior`")
+        if not self.prior.private and not seeded:
+            raise InputError("the prior is not private, and would show through; give one made without `seed`")
 
     @property
     def most_rounds(self) -> int:
         return 1 if self.prior is not None else find_protocol(self.protocol).most_rounds
 
     def start(self, setting: Setting) -> Round:
-        if self.prior is not None and len(self.prior.shares) != setting.categories:
+        prior = self.prior_estimate
+        if prior is not None and len(prior.shares) != setting.categories:
             raise InputError(
-                f"the `prior` release has {len(self.prior.shares)} categories and the domain has"
+                f"the `prior` release has {len(prior.shares)} categories and the domain has"
                 f" {setting.categories}; give a release over the same domain"
             )
         start = find_protocol(self.protocol).start
         if self.max_records is None:
             return start(self, setting)
-        method = self if self.prior is None else replace(self, prior=with_blanks(self.prior))
+        method = self if prior is None else replace(self, prior=with_blanks(prior))
         inner = start(method, replace(setting, categories=setting.categories + 1))
         return ByRecords(setting.categories, inner, self.max_records)
 

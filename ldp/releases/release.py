@@ -18,6 +18,7 @@ from ldp.arrays import Floats
 from ldp.display.escaping import json_document
 from ldp.errors import InputError
 from ldp.estimate import Estimate
+from ldp.releases.cautions import cautions
 
 FORMAT_VERSION = 1
 _MOST_NOTEBOOK_ITEMS = 500  # the page is saved inside the notebook
@@ -63,6 +64,8 @@ class Release:
     window: Window | None = None
     private: bool = True
     ledger: Mapping[str, Any] | None = None  # its balance once this release is paid for
+    title: str | None = None
+    asked: Mapping[str, Any] | None = None  # the job's options, which tell a retry from a new request
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "labels", tuple(self.labels))
@@ -89,8 +92,18 @@ class Release:
         return self.guarantee.statement(private=self.private, windowed=self.window is not None)
 
     def with_ledger(self, balance: Mapping[str, Any] | None) -> Release:
-        """With another balance. Unlike `replace`, it keeps a stored interval and statement."""
-        copy = replace(self, ledger=balance)
+        return self._annotated(ledger=balance)
+
+    def for_publishing(self, title: str | None, asked: Mapping[str, Any] | None = None) -> Release:
+        """With its title, the options that it was asked with, and any warning about its budget."""
+        warnings = dict.fromkeys((*self.estimate.warnings, *cautions(self.guarantee.local_epsilon)))
+        return self._annotated(
+            title=title, asked=asked, estimate=replace(self.estimate, warnings=tuple(warnings))
+        )
+
+    def _annotated(self, **changes: Any) -> Release:
+        """Unlike `replace`, it keeps a stored interval and statement."""
+        copy = replace(self, **changes)
         vars(copy).update(interval=self.interval, statement=self.statement)
         return copy
 
@@ -122,6 +135,7 @@ class Release:
                 "privacy": {**self.guarantee.to_json(), "statement": self.statement},
                 "ledger": self.ledger,
                 "parameters": self.estimate.parameters,
+                **{name: value for name in ("title", "asked") if (value := getattr(self, name)) is not None},
             },
             items=[dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)],
         )
@@ -168,6 +182,8 @@ class Release:
             None if window is None else _window(window),
             _typed(document["private"], bool),
             _typed(document["ledger"], dict | None),
+            title=_typed(document.get("title"), str | None),
+            asked=_typed(document.get("asked"), dict | None),
         )
         shares, low, high = release.estimate.shares, column("low"), column("high")
         if not ((low >= 0) & (low <= shares) & (shares <= high + 1e-9) & (high <= 1)).all():

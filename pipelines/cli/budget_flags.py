@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import argparse
 
-from ldp.accounting import BOUNDS, DEFAULT_DELTA, DEFAULT_MAX_LOCAL_EPSILON, Budget
-from ldp.errors import InputError
+from ldp.accounting import BOUNDS, DEFAULT_DELTA, DEFAULT_MAX_LOCAL_EPSILON
 
 
 def add_budget_flags(parser: argparse.ArgumentParser) -> None:
@@ -36,17 +35,3 @@ def add_budget_flags(parser: argparse.ArgumentParser) -> None:
     flags.add_argument(
         "--bound", choices=BOUNDS, default="clones", help="the shuffle bound (default: %(default)s)"
     )
-
-
-def budget_from(arguments: argparse.Namespace) -> Budget:
-    cap = arguments.max_local_epsilon
-    budget = Budget(
-        local_epsilon=arguments.local_epsilon,
-        central_epsilon=arguments.central_epsilon,
-        delta=arguments.delta,
-        max_local_epsilon=DEFAULT_MAX_LOCAL_EPSILON if cap is None else cap,
-        bound=arguments.bound,
-    )
-    if cap is not None and budget.local_epsilon is not None and budget.local_epsilon > cap:
-        raise InputError(f"--local-epsilon is above --max-local-epsilon; give at most {cap:g}")
-    return budget

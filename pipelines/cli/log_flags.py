@@ -3,13 +3,6 @@
 from __future__ import annotations
 
 import argparse
-from typing import TYPE_CHECKING
-
-from userldp.pipelines.notices import notify
-
-if TYPE_CHECKING:
-    from ldp.domain import Domain
-    from userldp.pipelines.reading import Log
 
 
 def add_log_flags(parser: argparse.ArgumentParser, domain: bool = True) -> None:
@@ -56,42 +49,11 @@ def add_column_flags(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup
     )
     group.add_argument(
         "--log-timezone",
-        dest="time_zone",
         default="UTC",
         metavar="ZONE",
         help="the zone of times that name none (default: UTC)",
     )
     return group
-
-
-def log_from(arguments: argparse.Namespace, timed: bool = False) -> Log:
-    from userldp.pipelines.reading import Log
-    from userldp.transforms.records.figures import DEFAULT_MAX_BAD_SHARE
-
-    domain = getattr(arguments, "domain", None)
-    return Log(
-        arguments.log,
-        user_column=arguments.user_column,
-        item_column=arguments.item_column,
-        time_column=arguments.time_column if timed else None,
-        time_format=arguments.time_format,
-        time_zone=arguments.time_zone,
-        encoding=arguments.encoding,
-        max_bad_share=DEFAULT_MAX_BAD_SHARE if arguments.max_bad_share is None else arguments.max_bad_share,
-        ignore=(domain,) if domain else (),
-    )
-
-
-def domain_from(arguments: argparse.Namespace) -> Domain:
-    from userldp.pipelines.reading import read_domain
-
-    return read_domain(
-        arguments.domain,
-        other=arguments.unknown == "other",
-        encoding=arguments.encoding,
-        column=getattr(arguments, "item_column", "item"),
-        warn=lambda text: notify(f"warning: {text}"),
-    )
 
 
 def _add_encoding_flag(parser: argparse.ArgumentParser) -> None:

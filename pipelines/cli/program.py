@@ -50,6 +50,10 @@ def build_parser(command: str | None) -> Parser:
             module = importlib.import_module(f"userldp.pipelines.cli.commands.{name}_command")
             module.configure(subparser)
             subparser.set_defaults(run=module.run)
+            if subparser.get_default("beam_flags") is not None:
+                subparser.epilog = (
+                    "Beam's own flags, such as --runner, may follow. With none, the job runs in this process."
+                )
     return parser
 
 

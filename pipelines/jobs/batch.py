@@ -13,7 +13,10 @@ from ldp.accounting import Budget
 from ldp.domain import Domain
 from ldp.protocols.method import Method
 from ldp.releases.release import Release
-from userldp.pipelines.reading.source import Source
+from userldp.pipelines.jobs.request import Request
+from userldp.pipelines.jobs.window_choice import WindowChoice, unfinished_notice
+from userldp.pipelines.reading import Log
+from userldp.pipelines.reading.source import ReadLog
 from userldp.pipelines.runners.progress_line import progress_line
 from userldp.pipelines.runners.runner import is_embedded, running
 from userldp.pipelines.runners.staging import Staging, staging_for
@@ -21,21 +24,9 @@ from userldp.transforms.group import BATCH_ROWS, EncodeRecords, GatherUsers
 from userldp.transforms.records.figures import LogFigures, add_figures
 from userldp.transforms.records.window_records import WindowRecords
 from userldp.transforms.run_protocol import CountUsers, RunProtocol
-from userldp.transforms.windows import Windows, release_window
+from userldp.transforms.windows import milliseconds, release_window
 
 _LEAST_SHARDS = 16
-
-
-@dataclass(frozen=True)
-class WindowChoice:
-    """Which windows to release, by their start: all or `only` one, less those already `done`."""
-
-    windows: Windows
-    only: int | None = None
-    done: frozenset[int] = frozenset()
-
-    def wants(self, start: int) -> bool:
-        return start not in self.done and self.only in (None, start)
 
 
 @dataclass(frozen=True)
@@ -56,7 +47,7 @@ class Outputs:
 
 @dataclass(frozen=True)
 class BatchJob:
-    source: Source
+    log: Log
     domain: Domain
     method: Method
     budget: Budget
@@ -65,6 +56,8 @@ class BatchJob:
     choice: WindowChoice | None = None
     shards: int | None = None
     seed: int | None = None
+    title: str | None = None
+    request: Request | None = None
 
     def run(self, options: PipelineOptions, local_folder: str) -> Outcome:
         """Run to the end. A retried step draws fresh noise, so results wait unseen until then."""
@@ -83,35 +76,71 @@ class BatchJob:
 
     def build(self, pipeline: Any, spill: str | None = None) -> Outputs:
         """Releases pass only once the whole log is known to be sound."""
-        shards = (
-            shard_count(self.source.rows, embedded=spill is not None) if self.shards is None else self.shards
-        )
-        batches, lost = pipeline | "Read" >> self.source
-        figures = [lost]
-        if self.choice is not None:
-            batches, unwanted = batches | WindowRecords(self.choice.windows, self.choice.wants)
-            figures.append(unwanted)
-        records, matched = batches | EncodeRecords(self.domain)
-        users = records | "GroupByUser" >> GatherUsers(shards, spill)
+        source = ReadLog(self.log)
+        users, notices = self.group(pipeline, spill, source)
         releases = users | RunProtocol(
             self.domain,
             self.method,
             self.budget,
             confidence=self.confidence,
             min_users=self.min_users,
-            shards=shards,
+            shards=self._shards(source, spill),
             seed=self.seed,
         )
+        finish = _Finish(self.choice, self.min_users, self.title, self.request)
+        releases = releases | "AwaitCheck" >> beam.FlatMap(finish.release, beam.pvalue.AsSingleton(notices))
+        withheld = users | CountUsers() | "Withheld" >> beam.FlatMap(finish.withheld)
+        return Outputs(releases, notices, withheld)
+
+    def group(self, pipeline: Any, spill: str | None, source: ReadLog | None = None) -> tuple[Any, Any]:
+        """The users of each wanted window, and the notices about the whole log."""
+        source = source or ReadLog(self.log)
+        batches, lost = pipeline | "Read" >> source
+        figures = [lost]
+        if self.choice is not None:
+            batches, unwanted = batches | WindowRecords(self.choice.windows, self.choice.wants)
+            figures.append(unwanted)
+        records, matched = batches | EncodeRecords(self.domain)
+        users = records | "GroupByUser" >> GatherUsers(self._shards(source, spill), spill)
         notices = (
             (*figures, matched | "UnwindowFigures" >> beam.WindowInto(beam.window.GlobalWindows()))
             | "Figures" >> beam.Flatten()
             | "AddFigures" >> beam.CombineGlobally(add_figures)
-            | "CheckLog" >> beam.Map(_check_log, self.source.max_bad_share)
+            | "CheckLog" >> beam.Map(_check_log, source.max_bad_share)
         )
-        timezone = self.choice and self.choice.windows.timezone
-        releases = releases | "AwaitCheck" >> beam.Map(_checked, timezone, beam.pvalue.AsSingleton(notices))
-        withheld = users | CountUsers() | "Withheld" >> beam.FlatMap(_withheld, self.min_users)
-        return Outputs(releases, notices, withheld)
+        return users, notices
+
+    def withholds(self, users: int, window: Any) -> bool:
+        return bool(_Finish(self.choice, self.min_users).withheld(users, window))
+
+    def _shards(self, source: ReadLog, spill: str | None) -> int:
+        return shard_count(source.rows, embedded=spill is not None) if self.shards is None else self.shards
+
+
+@dataclass(frozen=True)
+class _Finish:
+    """What becomes of a window once its users are counted."""
+
+    choice: WindowChoice | None
+    min_users: int
+    title: str | None = None
+    request: Request | None = None
+
+    def withheld(self, users: int, window: Any = beam.DoFn.WindowParam) -> list[str]:
+        named = release_window(window)
+        if self.choice and named and self.choice.is_unfinished(start := milliseconds(named.start)):
+            return [unfinished_notice(start)]
+        if users >= self.min_users:
+            return []
+        what = "the release" if named is None else f"the window from {named.fields()['start']}"
+        return [f"withheld {what}: it has {users:,} users, and `min_users` is {self.min_users:,}"]
+
+    def release(self, release: Release, _notices: list[str]) -> list[Release]:
+        if self.choice is not None and release.window is not None:
+            if self.choice.is_unfinished(milliseconds(release.window.start)):
+                return []
+            release = replace(release, window=replace(release.window, timezone=self.choice.windows.timezone))
+        return [release.for_publishing(self.title, self.request.options if self.request else None)]
 
 
 def shard_count(rows: int, embedded: bool) -> int:
@@ -124,22 +153,6 @@ def shard_count(rows: int, embedded: bool) -> int:
 def _check_log(figures: LogFigures, max_bad_share: float) -> list[str]:
     figures.check(max_bad_share)
     return figures.notices()
-
-
-def _checked(release: Release, timezone: str | None, notices: list[str]) -> Release:
-    return (
-        release
-        if release.window is None
-        else replace(release, window=replace(release.window, timezone=timezone))
-    )
-
-
-def _withheld(users: int, min_users: int, window: Any = beam.DoFn.WindowParam) -> list[str]:
-    if users >= min_users:
-        return []
-    named = release_window(window)
-    what = "the release" if named is None else f"the window from {named.fields()['start']}"
-    return [f"withheld {what}: it has {users:,} users, and `min_users` is {min_users:,}"]
 
 
 def _start_of(release: Release) -> int:

@@ -11,7 +11,8 @@ from apache_beam.options.pipeline_options import PipelineOptions
 from ldp.errors import InputError
 from ldp.releases.release import Release
 from userldp.pipelines.jobs.batch import BatchJob
-from userldp.pipelines.publishing import publish, window_folder
+from userldp.pipelines.publishing.delivery import Delivery, release_candidate
+from userldp.pipelines.publishing.series_folder import folder_of
 from userldp.pipelines.runners.runner import running
 
 
@@ -47,13 +48,9 @@ def launch(
         )
 
 
-def folder_of(release: Release, output: str) -> str:
-    return output if release.window is None else window_folder(output, release.window)
-
-
 def _publish(release: Release, output: str) -> str:
     folder = folder_of(release, output)
-    publish(release, folder)
+    Delivery(first_wins=True).deliver([release_candidate(release, folder)])
     return folder
 
 

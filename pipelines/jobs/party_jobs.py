@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import json
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from typing import Any
 
 import apache_beam as beam
@@ -17,13 +16,24 @@ from ldp.errors import BudgetError, InputError
 from ldp.parties.memory import FolderMemory
 from ldp.parties.plan import Plan
 from ldp.parties.turns import Turn, next_turn
+from ldp.releases.release import Release
+from userldp.pipelines.description.job import Job
 from userldp.pipelines.jobs.batch import shard_count
-from userldp.pipelines.parties.batches import Output, StageChunks, check_batch_destination, publish_batch
+from userldp.pipelines.notices import notify
+from userldp.pipelines.parties.batches import (
+    Manifest,
+    Output,
+    StageChunks,
+    check_batch_destination,
+    publish_batch,
+)
 from userldp.pipelines.parties.inputs import ReadReports
 from userldp.pipelines.parties.once import Written, answer_once
-from userldp.pipelines.reading.source import Source
+from userldp.pipelines.publishing import check_destination
+from userldp.pipelines.publishing.delivery import Candidate
+from userldp.pipelines.reading.source import ReadLog
 from userldp.pipelines.runners.progress_line import progress_line
-from userldp.pipelines.runners.runner import is_embedded, running
+from userldp.pipelines.runners.runner import is_detached, is_embedded, running
 from userldp.pipelines.runners.staging import Staging, staging_for
 from userldp.pipelines.runners.workspace import workspace
 from userldp.transforms.group import EncodeRecords, GatherUsers
@@ -37,27 +47,11 @@ from userldp.transforms.shuffle import buckets_for
 _BYTES_IN_A_LINE = 36
 
 
-@dataclass(frozen=True)
-class Candidate:
-    """A release or a next plan as JSON, which nobody may see before it is paid for."""
-
-    text: str
-    guarantee: Guarantee
-    key: str
-    notices: list[str]
-
-
-def privatize(
-    source: Source,
-    plan: Plan,
-    output: Output,
-    options: PipelineOptions,
-    *,
-    max_local_epsilon: float,
-    memory: FolderMemory | None,
-    seed: int | None,
-) -> Written:
-    """The batch written, and notices about the log for the holder alone."""
+def privatize(job: Job) -> Manifest:
+    """Write one report for each user whose turn it is. Notices about the log are for the holder alone."""
+    (options, plan), output, seed = _opened(job), _output(job), job.engine.seed
+    source, max_local_epsilon = ReadLog(job.source.log()), job.budget.max_local_epsilon or 0
+    memory = None if job.party.memory is None else FolderMemory(job.party.memory)
     embedded = is_embedded(options)
     shards = shard_count(source.rows, embedded)
     report = ReportUsers(plan, max_local_epsilon, buckets_for(shards), seed)
@@ -77,17 +71,19 @@ def privatize(
             return publish_batch(staging, plan, destination), notices
 
     if memory is not None:
-        return answer_once(plan, memory, output, write_reports)
-    everyone = next_turn(plan, None)
-    check_batch_destination(output.folder, output.overwrite)
-    return write_reports(everyone, output)
+        manifest, notices = answer_once(plan, memory, output, write_reports)
+    else:
+        everyone = next_turn(plan, None)
+        check_batch_destination(output.folder, output.overwrite)
+        manifest, notices = write_reports(everyone, output)
+    notify(*notices)
+    return manifest
 
 
-def shuffle(
-    paths: Sequence[str], plan: Plan, output: Output, options: PipelineOptions, *, min_reports: int
-) -> Written:
-    """The batch written, and what was set aside."""
-    reports = ReadReports(paths, plan)
+def shuffle(job: Job) -> Manifest:
+    """Write the valid reports as one batch, in a random order."""
+    (options, plan), output, min_reports = _opened(job), _output(job), job.party.min_reports
+    reports = ReadReports(job.party.reports, plan)
     if reports.reads_from(output.folder):
         raise InputError(
             f"{output.folder} holds some of the input, so reports could count twice; choose another output"
@@ -113,18 +109,55 @@ def shuffle(
                 f"there are {valid:,} valid reports{set_aside and f' ({set_aside})'}, and {whose} needs "
                 f"{shuffler.min_reports:,}; nothing was written, so wait for more"
             )
-        return publish_batch(staging, plan, output), [set_aside] if set_aside else []
+        notify(*filter(None, [set_aside]))
+        return publish_batch(staging, plan, output)
 
 
-def aggregate(paths: Sequence[str], plan: Plan, options: PipelineOptions, *, confidence: float) -> Candidate:
-    reports, analyst = ReadReports(paths, plan), AggregateReports(plan, confidence=confidence)
+def aggregate(job: Job) -> tuple[Release | Plan, Guarantee]:
+    """Pay for and publish the release or the next round's plan. Gives it, with what it discloses."""
+    (options, plan), folder, confidence = _opened(job), job.destination.folder, job.question.confidence
+    if job.destination.ledger is not None and not plan.private:
+        raise InputError(
+            "a plan made with `seed` is not private, so no ledger can pay for it; leave out `ledger`"
+        )
+    delivery = job.destination.delivery()
+    if plan.is_last_round:
+        check_destination(folder, delivery.overwrite)
+    else:
+        delivery.prepare_plan(folder)
+    reports, analyst = ReadReports(job.party.reports, plan), AggregateReports(plan, confidence=confidence)
     if not reports.size:
         raise InputError("there is no valid report: the input is empty; check the paths")
     with _staging(options) as staging:
         with progress_line(), running(options) as pipeline:
             pipeline | reports | analyst | "Stage" >> beam.Map(_stage_conclusion, reports.batches, staging)
         text, guarantee, key, notices = json.loads(staging.read_one("conclusion"))
-    return Candidate(text, Guarantee.from_json(guarantee), key, notices)
+    drawn: Release | Plan = (
+        Release.from_json(text).for_publishing(job.destination.title)
+        if plan.is_last_round
+        else Plan.from_json(text)
+    )
+    # Rounds have disjoint users, so the charge for all rounds so far replaces that for the earlier ones.
+    earlier, cost = plan.earlier[-1].disclosure if plan.earlier else None, Guarantee.from_json(guarantee)
+    (result,) = delivery.deliver([Candidate(drawn, cost, folder, key, supersedes=earlier)])
+    notify(*notices)
+    if isinstance(result, Release) and result.confidence != confidence:
+        notify(
+            f"the ledger had this release, so it keeps its first `confidence` of {result.confidence:g}; for "
+            "other intervals aggregate the same reports without `ledger`, which discloses nothing new"
+        )
+    return result, cost
+
+
+def _opened(job: Job) -> tuple[PipelineOptions, Plan]:
+    options = job.engine.resolve()
+    if is_detached(options):
+        raise InputError("a party waits for its job; leave out Beam's --template_location and --dry_run")
+    return options, job.party.read_plan()
+
+
+def _output(job: Job) -> Output:
+    return Output(job.destination.folder, job.destination.overwrite)
 
 
 @contextmanager

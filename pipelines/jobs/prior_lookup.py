@@ -1,37 +1,34 @@
-"""Finds the earlier release that `prior` names."""
+"""A job's method, with the earlier release that `prior` names."""
 
 from __future__ import annotations
 
-import sys
+import os
 from datetime import datetime
 
 from ldp.domain import Domain
-from ldp.errors import InputError
-from ldp.estimate import Estimate
+from ldp.protocols.method import Method
+from ldp.releases.release import Release
+from userldp.pipelines.description.job import Job
+from userldp.pipelines.notices import notify
 from userldp.pipelines.publishing import read_release, released_windows
 
 
-def find_prior(
-    path: str, domain: Domain, weight: str, before: datetime | None, *, is_output: bool, seeded: bool
-) -> Estimate | None:
-    """A release, or from a folder of windows the last that ends by `before`.
+def method_of(job: Job, domain: Domain, before: datetime | None = None) -> Method:
+    """Where `prior` names a folder of windows, the prior is the last that ends by `before`."""
+    path = job.method.prior
+    method = job.method.resolve(_find(path, job, before) if isinstance(path, str) else None)
+    method.check_prior(domain.labels, seeded=job.engine.seed is not None)
+    return method
 
-    A scheduled job names its own output, which holds no earlier window on the first day.
-    """
-    windows = released_windows(path)
-    if windows or is_output:
-        earlier = [folder for folder, window in windows.items() if before is None or window.end <= before]
-        if not earlier:
-            print(f"ldp: {path} holds no earlier window, so this run has no prior", file=sys.stderr)
-            return None
-        path = earlier[-1]
-    release = read_release(path)
-    if tuple(release.labels) != domain.labels:
-        raise InputError(f"the prior {path} has other items than the domain; run once without `prior`")
-    if release.weight != weight:
-        raise InputError(f"the prior {path} has `weight={release.weight!r}`; give the same, or no `prior`")
-    if not release.private and not seeded:
-        raise InputError(
-            f"the prior {path} is not private, and would show through; give one made without `seed`"
-        )
-    return release.estimate
+
+def _find(path: str, job: Job, before: datetime | None) -> Release | None:
+    windows, output = released_windows(path), job.destination.output
+    # A scheduled job names its own output, which holds no earlier window on the first day.
+    is_output = output is not None and os.path.normpath(path) == os.path.normpath(output)
+    if not windows and not (is_output and job.windows.window is not None):
+        return read_release(path)
+    earlier = [folder for folder, window in windows.items() if before is None or window.end <= before]
+    if not earlier:
+        notify(f"{path} holds no earlier window, so this run has no prior")
+        return None
+    return read_release(earlier[-1])

@@ -102,13 +102,13 @@ class Ledger:
         `supersedes` is the key of an earlier round of the same collection, answered by other users. Its
         charge is lifted, once, if `guarantee` covers it.
         """
-        return self._spend([(key, guarantee, release_json)], supersedes)[0]
+        return self.spend_all([(key, guarantee, release_json)], supersedes)[0]
 
-    def spend_all(self, releases: Iterable[tuple[str, Guarantee, str]]) -> list[str]:
+    def spend_all(
+        self, releases: Iterable[tuple[str, Guarantee, str]], supersedes: str | None = None
+    ) -> list[str]:
         """`spend` for each key, guarantee and release, in one transaction: all are paid for, or none."""
-        return self._spend(list(releases), supersedes=None)
-
-    def _spend(self, releases: list[tuple[str, Guarantee, str]], supersedes: str | None) -> list[str]:
+        releases = list(releases)
         with self._transaction("IMMEDIATE") as database:
             unpaid = {
                 _storable(key): (guarantee, text)

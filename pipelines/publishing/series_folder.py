@@ -8,7 +8,7 @@ from datetime import datetime
 
 from ldp.display.series_page import series_page
 from ldp.errors import InputError
-from ldp.releases.release import Window
+from ldp.releases.release import Release, Window
 from ldp.releases.series import Series
 from userldp.pipelines.publishing.content import Content
 from userldp.pipelines.publishing.release_folder import (
@@ -30,6 +30,10 @@ _WINDOW_FOLDER = re.compile(rf"(?:^|/){_TIME}_{_TIME}$")
 def window_folder(output: Location, window: Window) -> str:
     output = os.fspath(output)
     return storage_for(output).join(output, window.name)
+
+
+def folder_of(release: Release, output: str) -> str:
+    return output if release.window is None else window_folder(output, release.window)
 
 
 def released_windows(output: Location) -> dict[str, Window]:

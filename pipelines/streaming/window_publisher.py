@@ -14,11 +14,11 @@ from ldp.releases.release import Window
 from userldp.pipelines.publishing import (
     format_release,
     has_release,
-    publish,
     publish_series,
     window_folder,
     write_file,
 )
+from userldp.pipelines.publishing.delivery import Delivery, release_candidate
 from userldp.pipelines.publishing.storage import storage_for
 from userldp.transforms.streaming.outcomes import Outcome
 from userldp.transforms.streaming.set_aside import count
@@ -31,12 +31,15 @@ _next_rebuild: dict[str, float] = {}
 class PublishFn(beam.DoFn):
     """Safe to retry: a window's first release stands, and any later draw of its noise is dropped unseen."""
 
-    def __init__(self, output: str, min_users: int, delta: float, last: Window) -> None:
+    def __init__(
+        self, output: str, min_users: int, delta: float, last: Window, title: str | None = None
+    ) -> None:
         super().__init__()
         self._output = output
         self._min_users = min_users
         self._delta = delta
         self._last = last
+        self._title = title
         self._series_is_stale = False
 
     def start_bundle(self) -> None:
@@ -45,9 +48,10 @@ class PublishFn(beam.DoFn):
     def process(self, outcome: Outcome) -> list[Outcome]:
         folder = window_folder(self._output, outcome.window)
         if outcome.release is not None:
-            if publish(outcome.release, folder):
+            candidate = release_candidate(outcome.release.for_publishing(self._title), folder)
+            for release in Delivery(first_wins=True).deliver([candidate]):
                 count("windows_released")
-                print(f"{format_release(outcome.release)}\n", flush=True)
+                print(f"{format_release(release)}\n", flush=True)
             forget_withheld(self._output, outcome.window)
             self._series_is_stale = True
         # Draining a job closes all the windows still to come, and there is nothing to say of those.

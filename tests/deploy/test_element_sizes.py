@@ -15,7 +15,6 @@ from ldp.protocols.method import Method
 from ldp.users import Users
 from userldp.pipelines.jobs.batch import BatchJob
 from userldp.pipelines.reading import Log
-from userldp.pipelines.reading.source import ReadLog
 from userldp.pipelines.runners.runner import beam_options, running
 from userldp.pipelines.streaming.pubsub import BatchMessagesFn
 from userldp.transforms.batching.user_batch import UserBatch
@@ -58,7 +57,7 @@ def test_no_element_nears_the_limit(tmp_path, categories):
     items = pa.array(domain.items).take(generator.integers(categories, size=rows))
     path = Path(tmp_path, "log.parquet")
     pq.write_table(pa.table({"user_id": users, "item": items}), path)
-    weights = weights_of(BatchJob(ReadLog(Log(str(path))), domain, Method("auto"), Budget(local_epsilon=2)))
+    weights = weights_of(BatchJob(Log(str(path)), domain, Method("auto"), Budget(local_epsilon=2)))
     assert weights["AwaitCheck.None"] > 32 * categories  # the release was among them
     assert {step: size for step, size in weights.items() if size > FAR_BELOW_THE_LIMIT} == {}
 

@@ -85,7 +85,10 @@ def test_a_ledger_refuses_the_whole_run_or_pays_once_for_each_window(sample, ldp
     assert ldp(*QUICK, "--ledger", "enough.db").returncode == 0
     first = releases()
     shutil.rmtree("out")
-    assert "keep their first settings" in ldp(*QUICK, "--ledger", "enough.db", "--local-epsilon", "1").stderr
+    other = ldp(*QUICK, "--ledger", "enough.db", "--local-epsilon", "1")
+    assert (other.returncode, other.stdout, Path("out").exists()) == (2, "", False)
+    assert "--local-epsilon 2.0, not 1.0" in other.stderr
+    assert "nothing more is spent" in ldp(*QUICK, "--ledger", "enough.db").stderr
     assert (releases(), len(enough.balance()["spends"])) == (first, 3)
 
 

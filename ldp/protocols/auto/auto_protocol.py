@@ -28,7 +28,8 @@ def task_of(mechanism: Mechanism, method: Method, setting: Setting) -> Task:
 
 def _start(mechanism: Mechanism, method: Method, setting: Setting) -> Round:
     task = task_of(mechanism, method, setting)
-    return first_round(task) if method.prior is None else round_from_prior(task, method.prior)
+    prior = method.prior_estimate
+    return first_round(task) if prior is None else round_from_prior(task, prior)
 
 
 def _check(method: Method) -> None:

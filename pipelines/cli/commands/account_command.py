@@ -11,7 +11,8 @@ from ldp.accounting import Composition, Guarantee, account, calibrate_releases, 
 from ldp.accounting.checks import MOST_USERS, checked_releases
 from ldp.accounting.rounding import figure
 from ldp.errors import InputError
-from userldp.pipelines.cli.budget_flags import add_budget_flags, budget_from
+from userldp.pipelines.cli.budget_flags import add_budget_flags
+from userldp.pipelines.cli.job_flags import job_from
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -29,7 +30,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    budget, releases = budget_from(arguments), checked_releases(arguments.releases)
+    budget, releases = job_from(arguments).budget.resolve(), checked_releases(arguments.releases)
     if releases > 1 and budget.bound != "clones":
         raise InputError("only the clones bound composes over --releases; leave out --bound")
     if releases > 1 and budget.central_epsilon is not None:

@@ -13,8 +13,9 @@ from ldp.errors import InputError
 from ldp.protocols import DEFAULT_PROTOCOL, protocol_names
 from ldp.protocols.method import Method
 from ldp.simulation.advice import DEFAULT_SKEW, Advice, Scenario
-from userldp.pipelines.cli.budget_flags import add_budget_flags, budget_from
+from userldp.pipelines.cli.budget_flags import add_budget_flags
 from userldp.pipelines.cli.commands.account_command import whole_number
+from userldp.pipelines.cli.job_flags import job_from
 
 _CAVEAT = (
     "These figures are for users who are alike, with shares that fall as rank^-{skew:g}. The more users\n"
@@ -91,7 +92,7 @@ def _question(arguments: argparse.Namespace, scenario: Scenario) -> Callable[[Me
         )
     if not budgeted:
         return lambda method: scenario.epsilon_needed(method, target, users)
-    budget = budget_from(arguments)
+    budget = job_from(arguments).budget.resolve()
     if users is None:
         return lambda method: scenario.users_needed(method, target, budget.local_epsilon_for)
     return lambda method: scenario.predict(method, users, budget.local_epsilon_for(users))

@@ -4,28 +4,34 @@ from __future__ import annotations
 
 import argparse
 
+from ldp.errors import InputError
 from userldp.pipelines.cli.budget_flags import add_budget_flags
+from userldp.pipelines.cli.job_flags import add_runner_flag, job_from
 from userldp.pipelines.cli.log_flags import add_log_flags
 from userldp.pipelines.cli.method_flags import add_method_flags
-
-WINDOW_MIN_USERS = 100
+from userldp.pipelines.description.window_options import WINDOW_MIN_USERS
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.epilog = "Beam's own flags, such as --runner, may follow. With none, the job runs in this process."
-    parser.set_defaults(beam_flags=())
-    parser.add_argument("--runner", help=argparse.SUPPRESS)  # known here so that it may precede the log
+    add_runner_flag(parser)
     add_log_flags(parser)
     add_budget_flags(parser)
     add_method_flags(parser)
 
     output = parser.add_argument_group("output")
-    output.add_argument("--output", required=True, metavar="FOLDER", help="where the release goes")
+    output.add_argument("--output", metavar="FOLDER", help="where the release goes")
     output.add_argument(
         "--output-table",
         metavar="TABLE",
         help="keep bq://PROJECT.DATASET.TABLE as a copy of what is published there; LOG may be a table too",
     )
+    output.add_argument(
+        "--check",
+        action="store_true",
+        help="Only read the log, and show its users, its unknown items, what a release would spend and the "
+        "error to expect. Nothing is drawn, spent or written. Do not build a domain from what it shows.",
+    )
+    output.add_argument("--title", metavar="TEXT", help="The heading of the report.")
     output.add_argument("--overwrite", action="store_true", help="replace a release that is there")
     output.add_argument("--ledger", metavar="PATH", help="pay from this ledger; see 'ldp ledger'")
     output.add_argument(
@@ -49,6 +55,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--date", metavar="WHEN", help="release only the window that holds this ISO 8601 date or time"
     )
 
+    windows.add_argument(
+        "--release-unfinished",
+        action="store_true",
+        help="Release windows that have not ended yet, too. Their later records can never be added.",
+    )
     tuning = parser.add_argument_group("rarely needed")
     tuning.add_argument(
         "--shards", type=int, metavar="N", help="groups of users (default: one for each million rows)"
@@ -61,6 +72,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     from userldp.pipelines.jobs.estimate_job import run_estimate  # imports Beam
 
-    if arguments.min_users is None:
-        arguments.min_users = 1 if arguments.window is None else WINDOW_MIN_USERS
-    run_estimate(arguments)
+    if arguments.output is None and not arguments.check:
+        raise InputError(
+            "there is nowhere to put the release; give --output, or --check to only look at the log"
+        )
+    if (result := run_estimate(job_from(arguments))) is not None:
+        print(result)

@@ -4,14 +4,11 @@ from __future__ import annotations
 
 import argparse
 
-from ldp.accounting.rounding import figure
-from ldp.errors import InputError
-from ldp.parties.collection import first_plan
-from userldp.pipelines.cli.budget_flags import add_budget_flags, budget_from
-from userldp.pipelines.cli.log_flags import add_domain_flags, domain_from
-from userldp.pipelines.cli.method_flags import add_method_flags, method_from
+from userldp.pipelines.cli.budget_flags import add_budget_flags
+from userldp.pipelines.cli.job_flags import job_from
+from userldp.pipelines.cli.log_flags import add_domain_flags
+from userldp.pipelines.cli.method_flags import add_method_flags
 from userldp.pipelines.cli.party_flags import describe_plan
-from userldp.pipelines.notices import notify
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -29,16 +26,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from userldp.pipelines.publishing import write_file
+    from userldp.pipelines.jobs.plan_job import write_plan
 
-    budget, domain = budget_from(arguments), domain_from(arguments)
-    plan = first_plan(domain, method_from(arguments, domain), budget, arguments.users, seed=arguments.seed)
-    if not write_file(arguments.output, plan.to_json(), arguments.overwrite):
-        raise InputError(f"{arguments.output} exists; choose another output or add --overwrite")
-    print(describe_plan(plan, arguments.output))
-    if (in_one_round := budget.local_epsilon_for(plan.users)) > plan.promise.local_epsilon:
-        advice = (
-            "warning: the central target must hold in the smallest round. A single round could spend a local "
-            f"epsilon of {figure(in_one_round)} and may do better; try --protocol one-record or --prior"
-        )
-        notify(advice)
+    print(describe_plan(write_plan(job_from(arguments)), arguments.output))

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import argparse
 
-from ldp.parties.memory import FolderMemory
-from userldp.pipelines.cli.log_flags import add_log_flags, log_from
-from userldp.pipelines.cli.party_flags import add_party_flags, options_from, plan_from
-from userldp.pipelines.notices import notify
+from userldp.pipelines.cli.job_flags import job_from
+from userldp.pipelines.cli.log_flags import add_log_flags
+from userldp.pipelines.cli.party_flags import add_party_flags
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -29,19 +28,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from userldp.pipelines.jobs import party_jobs as jobs
-    from userldp.pipelines.parties.batches import Output
-    from userldp.pipelines.reading.source import ReadLog
+    from userldp.pipelines.jobs.party_jobs import privatize  # imports Beam
 
-    options, plan = options_from(arguments), plan_from(arguments)
-    manifest, notices = jobs.privatize(
-        ReadLog(log_from(arguments)),
-        plan,
-        Output(arguments.output, arguments.overwrite),
-        options,
-        max_local_epsilon=arguments.max_local_epsilon,
-        memory=None if arguments.memory is None else FolderMemory(arguments.memory),
-        seed=arguments.seed,
-    )
-    notify(*notices)
-    print(f"Wrote {manifest.reports:,} reports to {arguments.output}, not shuffled.")
+    print(f"Wrote {privatize(job_from(arguments)).reports:,} reports to {arguments.output}, not shuffled.")

@@ -5,13 +5,11 @@ from __future__ import annotations
 import argparse
 
 from ldp.parties.collection import DEFAULT_MIN_REPORTS
+from userldp.pipelines.cli.job_flags import job_from
 from userldp.pipelines.cli.party_flags import (
     add_party_flags,
     add_report_paths,
-    options_from,
-    plan_from,
 )
-from userldp.pipelines.notices import notify
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -27,13 +25,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from userldp.pipelines.jobs import party_jobs as jobs
-    from userldp.pipelines.parties.batches import Output
+    from userldp.pipelines.jobs.party_jobs import shuffle  # imports Beam
 
-    options, plan = options_from(arguments), plan_from(arguments)
-    output = Output(arguments.output, arguments.overwrite)
-    manifest, notices = jobs.shuffle(
-        arguments.reports, plan, output, options, min_reports=arguments.min_reports
-    )
-    notify(*notices)
-    print(f"Wrote {manifest.reports:,} shuffled reports to {arguments.output}.")
+    print(f"Wrote {shuffle(job_from(arguments)).reports:,} shuffled reports to {arguments.output}.")

@@ -6,13 +6,13 @@ import argparse
 
 from ldp.accounting import DEFAULT_DELTA, DEFAULT_MAX_LOCAL_EPSILON
 from ldp.errors import InputError
+from userldp.pipelines.cli.job_flags import add_runner_flag, job_from
 from userldp.pipelines.cli.log_flags import add_column_flags, add_domain_flags
 from userldp.pipelines.cli.method_flags import add_method_flags
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.set_defaults(beam_flags=())
-    parser.epilog = "Other flags, such as --runner, go to Beam."
+    add_runner_flag(parser)
     parser.add_argument(
         "--input",
         required=True,
@@ -33,6 +33,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--seed", type=int, metavar="N", help="repeatable noise for tests; the releases are not private"
     )
+    parser.add_argument("--title", metavar="TEXT", help="The heading of the reports.")
     _add_window_flags(parser.add_argument_group("windows"))
     _add_total_flags(
         parser.add_argument_group("privacy budget of all the windows together (give a total, or both)")
@@ -64,6 +65,11 @@ def _add_window_flags(flags: argparse._ArgumentGroup) -> None:
     )
     flags.add_argument(
         "--min-users", type=int, default=1, metavar="N", help="withhold a window with fewer users"
+    )
+    flags.add_argument(
+        "--release-unfinished",
+        action="store_true",
+        help="Release windows that have not ended yet, too. Their later records can never be added.",
     )
 
 
@@ -112,6 +118,7 @@ def run(arguments: argparse.Namespace) -> None:
             raise InputError(
                 f"a stream takes no {flag}; its budget is --total-local-epsilon or --total-central-epsilon"
             )
-    from userldp.pipelines.jobs.stream_job import run_command
+    from userldp.pipelines.jobs.stream_job import run_stream_job  # imports Beam
 
-    run_command(arguments)
+    if (series := run_stream_job(job_from(arguments))) is not None:
+        print(series)

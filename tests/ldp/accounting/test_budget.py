@@ -45,7 +45,7 @@ def test_extreme_targets_are_never_passed():
 @pytest.mark.parametrize("epsilon", [0, -1, math.nan, math.inf, "1", True])
 def test_a_meaningless_epsilon_is_refused(name, epsilon):
     target = {"central_epsilon": 1} if name == "max_local_epsilon" else {}
-    with pytest.raises(InputError, match=f"--{name.replace('_', '-')} is .*; give"):
+    with pytest.raises(InputError, match=f"`{name}` is .*; give"):
         Budget(**target, **{name: epsilon})
 
 

@@ -179,7 +179,7 @@ def test_releases_of_a_batch_are_not_taken_for_a_streams(stream):
         ({"input": "kafka://127.0.0.1:9/events"}, "--runner FlinkRunner"),
         ({"input": "pubsub://project"}, "pubsub://PROJECT/SUBSCRIPTION"),
         ({"input": "pubsub://project/visits", "runner": "FlinkRunner"}, "only on Dataflow"),
-        ({"runner": "FlinkRunner"}, "ldp estimate --window"),
+        ({"runner": "FlinkRunner"}, "'ldp estimate' with --window"),
         ({"kafka_config": "kafka.properties"}, "kafka://"),
         ({"local_epsilon": 1}, "--total-local-epsilon"),
     ],

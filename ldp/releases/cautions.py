@@ -1,0 +1,15 @@
+"""Warnings about a budget that is valid, and yet protects little."""
+
+from __future__ import annotations
+
+# Here e^ε is 22,000: among a thousand items, 96% of reports name the user's true one.
+LARGEST_QUIET_LOCAL_EPSILON = 10.0
+
+
+def cautions(local_epsilon: float | None) -> tuple[str, ...]:
+    if local_epsilon is None or local_epsilon <= LARGEST_QUIET_LOCAL_EPSILON:
+        return ()
+    return (
+        f"a local epsilon of {local_epsilon:.4g} is so large that reports are hardly disguised, and it "
+        "protects users very little; values from 1 to 8 are usual",
+    )

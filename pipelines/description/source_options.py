@@ -1,0 +1,44 @@
+"""Where the records are, and how to read them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from userldp.pipelines.reading import Log
+
+
+@dataclass(frozen=True, kw_only=True)
+class SourceOptions:
+    records: Any = None  # a path or an address, or a frame in memory
+    user_column: str = "user_id"
+    item_column: str = "item"
+    time_column: str = "timestamp"
+    time_format: str | None = None
+    log_timezone: str = "UTC"
+    encoding: str | None = None
+    max_bad_share: float | None = None
+
+    @property
+    def path(self) -> str | None:
+        return self.records if isinstance(self.records, str) else None
+
+    def log(self, *, timed: bool = False, ignore: tuple[str, ...] = (), spill: str | None = None) -> Log:
+        """`ignore` names files beside the log that are no part of it. A frame waits in the folder `spill`."""
+        from userldp.pipelines.reading import Log
+        from userldp.pipelines.reading.frames import frame_log
+        from userldp.transforms.records.figures import DEFAULT_MAX_BAD_SHARE
+
+        log = Log(
+            "the table" if self.path is None else self.path,
+            user_column=self.user_column,
+            item_column=self.item_column,
+            time_column=self.time_column if timed else None,
+            time_format=self.time_format,
+            time_zone=self.log_timezone,
+            encoding=self.encoding,
+            max_bad_share=DEFAULT_MAX_BAD_SHARE if self.max_bad_share is None else self.max_bad_share,
+            ignore=ignore,
+        )
+        return frame_log(self.records, log, spill) if self.path is None else log

@@ -1,0 +1,143 @@
+"""A look at a log before anything is spent on it. It draws no noise, and all it shows is exact."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import apache_beam as beam
+import numpy as np
+from apache_beam.options.pipeline_options import PipelineOptions
+
+from ldp.accounting import Guarantee, compose
+from ldp.accounting.rounding import figure
+from ldp.display.wording import counted
+from ldp.errors import BudgetError
+from ldp.protocols.method import Method
+from ldp.simulation.advice import Scenario
+from userldp.pipelines.jobs.batch import BatchJob
+from userldp.pipelines.notices import shown
+from userldp.pipelines.publishing.ledger import Ledger
+from userldp.pipelines.runners.progress_line import progress_line
+from userldp.pipelines.runners.runner import is_embedded, running
+from userldp.pipelines.runners.staging import Staging, staging_for
+from userldp.transforms.batching.user_batch import UserBatch
+
+_CAUTION = (
+    "Nothing was drawn, spent or written. These figures are exact and not private: do not publish them, and "
+    "do not build the domain from the items shown here, since an item's name can give away the one user "
+    "who has it."
+)
+
+
+@dataclass(frozen=True, repr=False)
+class Check:
+    """What `estimate(..., check=True)` found. It is exact, and for the operator alone. `print` explains it.
+
+    Attributes:
+        users: The number of users in the log or, with windows, in each window that is still to be made.
+        guarantees: What each release would spend. A window that would be withheld has none.
+        expected_tv: The total variation error to expect of the median release; None if there is no release.
+        notices: What was skipped or unknown in the log.
+        refusal: Why the ledger would not pay, if it would not.
+    """
+
+    users: tuple[int, ...]
+    guarantees: tuple[Guarantee, ...]
+    expected_tv: float | None
+    notices: tuple[str, ...]
+    refusal: str | None
+    _lines: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        return "\n".join(map(shown, self._lines))
+
+
+def run_check(batch: BatchJob, ledger: Ledger | None, options: PipelineOptions, folder: str) -> Check:
+    with staging_for(options, folder) as staging:
+        with progress_line(), running(options) as pipeline:
+            users, notices = batch.group(pipeline, spill=folder if is_embedded(options) else None)
+            sizes = users | "Measure" >> beam.Map(_measure) | beam.CombineGlobally(_add).without_defaults()
+            sizes | "WriteSizes" >> beam.Map(_stage_sizes, batch, staging)
+            notices | "WriteNotices" >> beam.Map(lambda lines: staging.write("notices", json.dumps(lines)))
+        found = [json.loads(text) for text in staging.read("sizes")]
+        return _explain(batch, ledger, found, tuple(json.loads(staging.read_one("notices"))))
+
+
+def _measure(batch: UserBatch) -> tuple[int, float]:
+    return len(batch), float(np.log(batch.load().totals).sum())
+
+
+def _add(parts: Iterable[tuple[int, float]]) -> tuple[int, float]:
+    listed = list(parts)
+    return sum(users for users, _ in listed), sum(logs for _, logs in listed)
+
+
+def _stage_sizes(
+    sizes: tuple[int, float], batch: BatchJob, staging: Staging, window: Any = beam.DoFn.WindowParam
+) -> None:
+    users, logs = sizes
+    entry = users, round(math.exp(logs / users)), not batch.withholds(users, window)
+    staging.write(f"sizes{window.end.micros:020}", json.dumps(entry))
+
+
+def _explain(batch: BatchJob, ledger: Ledger | None, found: list[Any], notices: tuple[str, ...]) -> Check:
+    """`found` has, for each window, its users, a typical user's records, and whether it would be released."""
+    users = tuple(count for count, _, _ in found)
+    released = sorted((count, records) for count, records, passes in found if passes)
+    guarantees = tuple(batch.budget.guarantee(count) for count, _ in released)
+    lines = [_users_line(users, len(released), windowed=batch.choice is not None)]
+    lines += [f"Rows: {notice}." for notice in notices] or [
+        "Rows: all were read, and every item is in the domain."
+    ]
+    error = refusal = None
+    if released:
+        middle = len(released) // 2
+        error, words = _error(batch, guarantees[middle], records=released[middle][1])
+        lines += [*_budget_lines(guarantees, batch.budget.delta), words]
+        if ledger is not None:
+            try:
+                total = ledger.check(*guarantees).central_epsilon
+                allowed = ledger.balance()["budget"]["central_epsilon"]
+                lines.append(f"Ledger: the central epsilon spent would reach {figure(total)} of {allowed:g}.")
+            except BudgetError as failure:
+                refusal = str(failure)
+                lines.append(f"Ledger: it would refuse, since {refusal}.")
+    return Check(users, guarantees, error, notices, refusal, (*lines, "", _CAUTION))
+
+
+def _users_line(users: tuple[int, ...], released: int, windowed: bool) -> str:
+    if not users:
+        return "Users: none, since the log has no record in a window that is still to be released."
+    if not windowed:
+        return f"Users: {users[0]:,}{'' if released else ', which is fewer than `min_users`'}."
+    return (
+        f"Users: from {min(users):,} to {max(users):,} in each of {counted(len(users), 'window')}, of which "
+        f"{released:,} would be released."
+    )
+
+
+def _budget_lines(guarantees: tuple[Guarantee, ...], delta: float) -> Iterator[str]:
+    cost = guarantees[0] if len(guarantees) == 1 else compose(guarantees, delta)
+    yield (
+        f"Budget: {'the release' if len(guarantees) == 1 else 'the windows together'} would spend a local "
+        f"epsilon of {figure(cost.local_epsilon)}, and a central epsilon of {figure(cost.central_epsilon)} "
+        f"with delta {figure(cost.delta)}."
+    )
+
+
+def _error(batch: BatchJob, guarantee: Guarantee, records: int) -> tuple[float, str]:
+    """One record a user errs the same for any users. Other protocols gain on it as far as users are alike."""
+    scenario = Scenario(max(batch.domain.categories - 1, 2), records)
+    plain, alike = (
+        scenario.predict(method, guarantee.users, guarantee.local_epsilon).tv
+        for method in (Method("one-record"), Method(batch.method.protocol, records_per_user=records))
+    )
+    hope = f", or as little as {alike:.2g} if the users are alike" if alike < 0.8 * plain else ""
+    return plain, (
+        f"Expected error: a total variation of about {plain:.2g}{hope}. That is the part of all the shares "
+        "that is misplaced, from 0 to 1."
+    )

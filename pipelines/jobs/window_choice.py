@@ -1,0 +1,63 @@
+"""Which windows a batch job releases."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+from ldp.errors import InputError
+from ldp.releases.release import Window
+from userldp.pipelines.description.window_options import WindowOptions
+from userldp.pipelines.jobs.request import Request
+from userldp.pipelines.publishing import read_release, released_windows
+from userldp.transforms.windows import Windows, milliseconds, moment
+
+
+@dataclass(frozen=True)
+class WindowChoice:
+    """Windows go by their start. All are wanted, or `only` one, less those that are `done`."""
+
+    windows: Windows
+    only: int | None = None
+    unfinished_from: int | None = None
+    done: Mapping[int, str | None] = field(default_factory=dict)  # each with how it differs from this job
+
+    @classmethod
+    def of(cls, options: WindowOptions) -> WindowChoice | None:
+        windows = options.resolve()
+        if windows is None:
+            return None
+        return cls(windows, options.only_start(windows), options.unfinished_from(windows))
+
+    @property
+    def only_window(self) -> Window | None:
+        return None if self.only is None else self.windows.around(self.only)
+
+    def after(self, output: str, request: Request, overwrite: bool) -> WindowChoice:
+        """The choice for an output that may hold windows already."""
+        done = {}
+        for folder, window in released_windows(output).items():
+            start = milliseconds(window.start)
+            if self.windows.around(start) != window:
+                raise InputError(
+                    f"{folder} has another `window` or `timezone`; give the same, or another output"
+                )
+            if not overwrite and self.only in (None, start):
+                done[start] = request.complaint(read_release(folder), folder)
+        return replace(self, done=done)
+
+    def wants(self, start: int) -> bool:
+        """Asked of each window that the log has a record in."""
+        if complaint := self.done.get(start):
+            raise InputError(complaint)
+        return start not in self.done and self.only in (None, start)
+
+    def is_unfinished(self, start: int) -> bool:
+        return self.unfinished_from is not None and start >= self.unfinished_from
+
+
+def unfinished_notice(start: int) -> str:
+    return (
+        f"withheld the window from {moment(start).isoformat().replace('+00:00', 'Z')}: it has not ended, "
+        "and a release is for good; run again once it has, or add `release_unfinished=True`"
+    )
