@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -15,7 +15,8 @@ import pyarrow.compute as pc
 from ldp.errors import InputError
 from userldp.pipelines.reading import decoding, delimited, json_document, json_lines, json_records, parquet
 from userldp.pipelines.reading.files import find_files, open_file, open_unpacked
-from userldp.pipelines.reading.source_file import Rows, SourceFile, name_key
+from userldp.pipelines.reading.roles import column_roles
+from userldp.pipelines.reading.source_file import Rows, SourceFile
 from userldp.pipelines.reading.times import TimeParser
 from userldp.transforms.records.arrow_text import as_text, is_text, one_array
 from userldp.transforms.records.figures import DEFAULT_MAX_BAD_SHARE, LogFigures
@@ -44,13 +45,15 @@ class Log:
 
     path: str
     user_column: str = "user_id"
-    item_column: str = "item"
+    item_column: str | None = "item"
     time_column: str | None = None
     time_format: str | None = None
     time_zone: str = "UTC"
     encoding: str | None = None
     max_bad_share: float = DEFAULT_MAX_BAD_SHARE
     ignore: tuple[str, ...] = ()  # files in the log's folder that are no part of it
+    count_column: str | None = None
+    other_columns: Mapping[str, str] = field(default_factory=dict, hash=False)  # by role
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "path", os.fspath(self.path))
@@ -58,17 +61,25 @@ class Log:
             raise InputError(
                 f"`max_bad_share` is {self.max_bad_share}; give a share from 0 to 1, such as 0.05"
             )
-        column_roles(self.user_column, self.item_column, self.time_column)
+        _ = self.roles
         decoding.check_encoding(self.encoding)
         TimeParser(self.time_format, self.time_zone)
 
+    @property
+    def roles(self) -> dict[str, str]:
+        """The column asked for by each role. A batch has one column for each, named by the role."""
+        return column_roles(
+            self.user_column, self.item_column, self.time_column, self.count_column, self.other_columns
+        )
+
     def splits(self) -> list[Split]:
         """Opens every file and checks its columns, so that most bad input is refused before a job starts."""
-        columns = column_roles(self.user_column, self.item_column, self.time_column)
         sizes = find_files(self.path)
         ignored = {os.path.abspath(path) for path in self.ignore} if len(sizes) > 1 else set()
         files = [
-            SourceFile(path, columns, self.encoding) for path in sizes if os.path.abspath(path) not in ignored
+            SourceFile(path, self.roles, self.encoding)
+            for path in sizes
+            if os.path.abspath(path) not in ignored
         ]
         # In a bucket each file costs round trips, and a template's launcher has minutes for all of them.
         with ThreadPoolExecutor(_FILES_OPENED_AT_ONCE) as pool:
@@ -86,7 +97,7 @@ class Log:
 
         Ids and items keep the type they were stored in, which may differ from one batch to the next.
         """
-        roles = column_roles(self.user_column, self.item_column, self.time_column)
+        roles = self.roles
         from_folders = SourceFile(split.path, roles).partitions()
         for table, figures in split.reader(split.file):
             columns = {
@@ -110,7 +121,7 @@ class Log:
             times = parser.parse(batch["time"])
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
-        timed = batch.set_column(2, "time", times)
+        timed = batch.set_column(batch.schema.get_field_index("time"), "time", times)
         if not times.null_count:
             return timed, LogFigures()
         untimed = batch.filter(times.is_null())
@@ -120,17 +131,6 @@ class Log:
             without_id=len(untimed) - len(owned), unparsable=len(owned), unparsable_examples=examples
         )
         return timed.filter(times.is_valid()), figures
-
-
-def column_roles(user_column: str, item_column: str, time_column: str | None) -> dict[str, str]:
-    columns = {"user": user_column, "item": item_column} | (
-        {} if time_column is None else {"time": time_column}
-    )
-    keys = {name_key(name) for name in columns.values()} - {""}
-    if len(keys) < len(columns):
-        flags = " and ".join(f"`{role}_column` {name!r}" for role, name in columns.items())
-        raise InputError(f"{flags} do not name different columns; give each its own")
-    return columns
 
 
 def _file_splits(file: SourceFile, size: int) -> list[Split]:

@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from ldp.errors import InputError
-from ldp.text import loose_text, quoted
+from ldp.text import quoted
+from userldp.pipelines.reading.column_names import matching_names, name_key
 from userldp.pipelines.reading.decoding import UNDECODABLE, Chunk, wrong_encoding
 from userldp.pipelines.reading.files import partition_values
+from userldp.pipelines.reading.roles import option_of
 from userldp.transforms.records.figures import LogFigures
 
 # A table whose columns are named by role ("user", "item", "time"), and what was skipped on the way.
@@ -34,7 +34,7 @@ class SourceFile:
             shown = ", ".join(quoted(name, 30) for name in names[:_NAMES_SHOWN]) or "none"
             raise InputError(
                 f"{self.path} has no column {self.columns[missing[0]]!r} (it has {shown}"
-                f"{', …' if len(names) > _NAMES_SHOWN else ''}); name one with `{missing[0]}_column`"
+                f"{', …' if len(names) > _NAMES_SHOWN else ''}); name one with {option_of(missing[0])}"
             )
         places = {}
         for role, wanted in self.columns.items():
@@ -75,14 +75,3 @@ class SourceFile:
         if self.encoding is None:
             raise wrong_encoding(f"line {line:,} of {self.path}", None)
         return kept, self.unparsable(len(table) - len(kept), line, f"not valid {self.encoding}")
-
-
-def matching_names(names: Iterable[str], wanted: str) -> list[int]:
-    """The exact name if it is there; otherwise "User ID" and "userId" stand for "user_id"."""
-    alike = [(place, name) for place, name in enumerate(names) if name_key(name) == name_key(wanted)]
-    return [place for place, name in alike if name == wanted] or [place for place, _ in alike]
-
-
-@lru_cache(maxsize=1024)
-def name_key(name: str) -> str:
-    return re.sub(r"""^#|(?<=[^ _-])[ _-]+(?=[^ _-])|["']""", "", loose_text(name)).strip()

@@ -35,13 +35,13 @@ def read(path, **options):
     rows, figures = [], LogFigures()
     for split in log.splits():
         for batch, skipped in log.read(split):
-            items = batch["item"]
-            columns = [
-                as_text(batch["user"]),
-                column_text(items.dictionary_decode() if hasattr(items, "indices") else items),
-            ]
-            if log.time_column:
-                columns.append(batch["time"].cast(pa.int64()))
+            columns = [as_text(batch["user"]), *(_plain(batch[role], role) for role in list(log.roles)[1:])]
             rows += zip(*(column.to_pylist() for column in columns), strict=True)
             figures += skipped
     return sorted(rows, key=repr), figures
+
+
+def _plain(column, role):
+    if role == "time":
+        return column.cast(pa.int64())
+    return column_text(column.dictionary_decode() if hasattr(column, "indices") else column)

@@ -140,3 +140,16 @@ def test_an_id_that_may_stand_for_null_draws_a_warning(tmp_path):
     rows, figures = read(write(tmp_path / "log", "user_id,item\nNULL,a\n"))
     assert rows == [("NULL", "a")]
     assert "'NULL' counts as one user" in figures.notices()[0]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "n,region,user_id\n3,north,1\n",
+        '{"n": 3, "region": "north", "user_id": 1}',
+        parquet_bytes({"n": [3], "region": ["north"], "user_id": [1]}),
+    ],
+)
+def test_any_role_is_read_as_the_item_is(tmp_path, content):
+    roles = {"item_column": None, "count_column": "n", "other_columns": {"slice:region": "Region"}}
+    assert read(write(tmp_path / "log", content), **roles)[0] == [("1", "3", "north")]
