@@ -10,6 +10,7 @@ from typing import Any
 from ldp.accounting.bounds import clones_epsilon, closed_form_epsilon, response_epsilon
 from ldp.accounting.checks import checked_delta, checked_epsilon, checked_users
 from ldp.accounting.rounding import figure
+from ldp.accounting.statements import NOT_PRIVATE, in_short, not_hidden
 from ldp.errors import InputError
 
 DEFAULT_DELTA = 1e-6
@@ -62,43 +63,45 @@ class Guarantee:
         except (KeyError, TypeError, InputError) as error:
             raise InputError("a stored privacy guarantee is damaged; use an intact copy") from error
 
-    def statement(self, *, private: bool = True, windowed: bool = False) -> str:
-        """The promise in plain words, a sentence or two a line. A seeded run is not `private`."""
+    def statement(self, *, private: bool = True, windowed: bool = False, population: bool = False) -> str:
+        """The promise in words: one plain sentence, and then a line for each part of it.
+
+        Args:
+            private: False for a seeded run, which promises nothing.
+            windowed: Whether this is one window of several.
+            population: Whether `users` is a public number that stands in for those who took part.
+        """
         if not private:
-            return (
-                "NOT PRIVATE: this run was seeded, so anyone who knows or guesses the seed can remove its "
-                "noise. Its ε and δ promise nothing. Do not publish it."
-            )
+            return NOT_PRIVATE
         scope = "this window" if windowed else "this release"
         people = "the only user" if self.users == 1 else f"any one of {self.users:,} users"
-        exposed = "the number of users, that a user took part, and what holds for users at large"
-        if windowed:
-            exposed = "which windows a user was active in, " + exposed
+        amplified = self.central_epsilon < self.local_epsilon
         return "\n".join(
             [
-                f"Unit: all the records of {people} in {scope}, replaced by any others.",
-                f"Local: ε = {figure(self.local_epsilon)}, against anyone who sees a user's report, the "
+                in_short(scope, self.central_epsilon, self.delta if amplified else 0),
+                f"Unit: The guarantee covers all the records of {people} in {scope}, however many they are "
+                "and whatever others replace them.",
+                f"Local: ε = {figure(self.local_epsilon)} holds against anyone who sees a user's report, the "
                 "shuffler included. A job that reads raw records sees them.",
                 f"Central: {self._central_statement()}",
-                f"Not hidden: {exposed}. Each further {'window' if windowed else 'release'} about the same "
-                "people adds to the cost.",
+                not_hidden(windowed=windowed, population=population),
             ]
         )
 
     def _central_statement(self) -> str:
         if not self.shuffled:
-            return "no more than the local guarantee, since the reports are not known to have been shuffled."
+            return "Only the local guarantee holds, since the reports are not known to have been shuffled."
         if self.central_epsilon == self.local_epsilon:
             return (
-                f"no more than the local guarantee, since the {self.bound} bound gains nothing from a crowd "
+                f"Only the local guarantee holds, since the {self.bound} bound gains nothing from a crowd "
                 f"of {self.crowd:,} at this ε."
             )
-        crowd = "" if self.crowd == self.users else f" in the smallest round, of {self.crowd:,} users"
+        crowd = "" if self.crowd == self.users else f" for the smallest round, of {self.crowd:,} users"
         return (
-            f"ε′ = {figure(self.central_epsilon)} with δ = {figure(self.delta)}, against anyone who sees "
-            "only the shuffled reports or the release, if the shuffler is honest and the other users add "
-            f"their noise and keep it secret. This is the {self.bound} bound{crowd}; no bound for all "
-            f"mechanisms can be below {self.lower_bound:.5g}."
+            f"ε′ = {figure(self.central_epsilon)} with δ = {figure(self.delta)} holds against anyone who "
+            "sees only the shuffled reports or the release, if the shuffler is honest and the other users "
+            f"add their noise and keep it secret. It was worked out with the {self.bound} bound{crowd}. No "
+            f"analysis that covers every mechanism could give less than {self.lower_bound:.5g}."
         )
 
 

@@ -108,11 +108,15 @@ def facts(entries: Iterable[tuple[str, str]]) -> str:
 
 
 def privacy_section(statement: str) -> str:
-    lines = statement.split("\n")
-    split = [line.partition(": ") for line in lines]
-    if all(words and len(label) <= _LONGEST_LABEL for label, _, words in split):
-        return section("privacy", "Privacy", facts((label, escape(words)) for label, _, words in split))
-    return section("privacy", "Privacy", *(f"<p>{escape(line)}</p>" for line in lines))
+    """Plain lines as paragraphs, and then the labelled ones as a table."""
+    plain, labelled = [], []
+    for line in statement.split("\n"):
+        label, _, words = line.partition(": ")
+        if words and len(label) <= _LONGEST_LABEL:
+            labelled.append((label, escape(words)))
+        else:
+            plain.append(f"<p>{escape(line)}</p>")
+    return section("privacy", "Privacy", *plain, facts(labelled) if labelled else "")
 
 
 def ledger_section(ledger: Mapping[str, Any] | None) -> str:

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from ldp.accounting import Composition, compose
+from ldp.accounting.statements import in_short
 from ldp.display.escaping import json_document
 from ldp.errors import InputError
 from ldp.releases.release import Release, Window
@@ -51,11 +52,12 @@ class Series:
         if not self.private:
             return next(release.statement for release in self.releases if not release.private)
         return (
+            f"{in_short('all these windows together', self.total.central_epsilon, self.delta)}\n"
             f"{self.total.statement()}\n"
             "The local total holds against anyone who sees a user's reports. The central total holds "
             "against anyone who sees only shuffled reports or the releases, if the shuffler is honest. A "
             "window's own guarantee covers a user's records in that window alone.\n"
-            "Not hidden: which windows a user was active in, and the number of users in each."
+            "The guarantee does not hide which windows a user was active in, or the number of users in each."
         )
 
     @property

@@ -62,15 +62,31 @@ def test_the_worst_of_unlike_rounds_covers_each():
 
 def test_the_statement_gives_the_unit_both_guarantees_and_what_is_not_hidden():
     guarantee = account(10**6, 2)
-    unit, local, central, exposed = guarantee.statement().splitlines()
+    opening, unit, local, central, exposed = guarantee.statement().splitlines()
+    assert opening.endswith("more than 1.014 times as likely, apart from a chance of 1 in 1,000,000.")
+    assert not set(opening) & set("εδ")
     assert "all the records of any one of 1,000,000 users" in unit
-    assert "ε = 2, against anyone" in local
+    assert "ε = 2 holds against anyone" in local
     assert f"ε′ = {guarantee.central_epsilon} with δ = 1e-06" in central
     assert "shuffler is honest" in central
     assert str(guarantee.lower_bound) in central
     assert "took part" in exposed
     assert "which windows" not in exposed
     assert "which windows a user was active in" in guarantee.statement(windowed=True)
+    assert "took part" not in guarantee.statement(population=True)
+
+
+@pytest.mark.parametrize(
+    ("epsilon", "words"),
+    [
+        (1, "2.8 times as likely."),
+        (8, "3,000 times as likely."),
+        (1e-4, "1.00011 times"),
+        (900, "next to nothing"),
+    ],
+)
+def test_the_opening_sentence_rounds_against_the_user_and_owns_up_to_a_weak_guarantee(epsilon, words):
+    assert words in local_only(10, epsilon).statement().splitlines()[0]
 
 
 def test_a_seeded_run_claims_nothing():
