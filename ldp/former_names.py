@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import importlib
 import os
+import pkgutil
 import sys
 from importlib.machinery import ModuleSpec, PathFinder
 from importlib.util import find_spec, module_from_spec
@@ -27,24 +28,22 @@ MOVED = {
     "ldp.rounds.adaptive": "ldp.protocols.auto",
     "ldp.rounds.adaptive.blend": "ldp.mechanisms.blend",
     "ldp.rounds.adaptive.clipping": "ldp.mechanisms.clipping",
-    "ldp.rounds.adaptive.findings": "ldp.protocols.auto.findings",
     "ldp.rounds.adaptive.frame": "ldp.mechanisms.frame",
     "ldp.rounds.adaptive.handover": "ldp.protocols.auto.handover",
     "ldp.rounds.adaptive.hashed_set": "ldp.mechanisms.hashed_set",
     "ldp.rounds.adaptive.projection": "ldp.mechanisms.projection",
-    "ldp.rounds.adaptive.spread": "ldp.protocols.auto.spread",
-    "ldp.rounds.adaptive.stages": "ldp.protocols.auto.stages",
     "ldp.rounds.adaptive.survey": "ldp.mechanisms.survey",
     "ldp.rounds.by_records": "ldp.mechanisms.by_records",
     "ldp.rounds.one_record": "ldp.mechanisms.one_record",
     "ldp.rounds.paper": "ldp.mechanisms.paper",
-    "ldp.rounds.paper.als": "ldp.mechanisms.paper.als",
+    "ldp.rounds.paper.als": "ldp.protocols.paper.als_round",
     "ldp.rounds.paper.blocks": "ldp.mechanisms.paper.blocks",
     "ldp.rounds.paper.coins": "ldp.mechanisms.paper.coins",
     "ldp.rounds.paper.hadamard": "ldp.mechanisms.paper.hadamard",
     "ldp.rounds.paper.response": "ldp.mechanisms.paper.response",
     "ldp.rounds.wrapper": "ldp.mechanisms.wrapper",
     "ldp.series": "ldp.releases.series",
+    "ldp.simulation.population": "ldp.iid_users",
     "ldp.tilt": "ldp.mechanisms.tilt",
     "ldp.turns": "ldp.parties.turns",
     "pipelines.ledger": "userldp.pipelines.publishing.ledger",
@@ -60,6 +59,20 @@ MOVED = {
     "transforms.streaming.reports": "userldp.transforms.streaming.stream_reports",
     "transforms.user_batch": "userldp.transforms.batching.user_batch",
 }
+# Former modules whose classes have since been renamed or parted, with the present name of each.
+PARTED = {
+    "ldp.rounds.adaptive.findings": {
+        "Findings": "ldp.protocols.auto.pilot_results:PilotResults",
+        "Reading": "ldp.protocols.auto.pilot_results:PartEstimate",
+        "Task": "ldp.protocols.auto.pilot_results:Task",
+    },
+    "ldp.rounds.adaptive.spread": {"Answers": "ldp.protocols.auto.user_sizes:SurveyAnswers"},
+    "ldp.rounds.adaptive.stages": {
+        "Gauge": "ldp.protocols.auto.gauge_round:Gauge",
+        "Main": "ldp.protocols.auto.main_round:Main",
+        "Scout": "ldp.protocols.auto.scout_round:Scout",
+    },
+}
 _ours = {"ldp"}  # the top-level names that are not taken by a package of the user's
 
 
@@ -67,6 +80,8 @@ class _Alias:
     """An import hook that answers for former names only."""
 
     def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
+        if name in PARTED:
+            return ModuleSpec(name, self)  # type: ignore[arg-type]
         top, _, rest = name.partition(".")
         if top not in _ours or rest in ("", "__main__") or (top == "ldp" and name not in MOVED):
             return None
@@ -78,7 +93,10 @@ class _Alias:
 
     def exec_module(self, module: ModuleType) -> None:
         assert module.__spec__ is not None
-        sys.modules[module.__name__] = importlib.import_module(module.__spec__.loader_state)
+        if classes := PARTED.get(module.__name__):
+            vars(module).update({name: pkgutil.resolve_name(present) for name, present in classes.items()})
+        else:
+            sys.modules[module.__name__] = importlib.import_module(module.__spec__.loader_state)
 
 
 def answer_former_names() -> None:

@@ -9,7 +9,6 @@ from functools import cached_property
 import numpy as np
 
 from ldp.arrays import Integers, Mask
-from ldp.mechanisms.randomness import Random
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,16 +94,6 @@ class Users:
             offsets = self.offsets[start : stop + 1] - self.offsets[start]
             yield Users(offsets, self.items[entries], self.counts[entries])
             start = stop
-
-    def draw_record(self, random: Random) -> Integers:
-        """The category of one uniformly drawn record of each user."""
-        if len(self.items) == len(self):
-            return self.items.copy()
-        ends = np.cumsum(self.counts)
-        user_ends = ends[self.offsets[1:] - 1]
-        totals = np.diff(user_ends, prepend=0)
-        chosen = user_ends - totals + random.integers(totals, len(self))
-        return self.items[np.searchsorted(ends, chosen, side="right")]
 
 
 def _run_edges(ordered: Integers) -> Integers:

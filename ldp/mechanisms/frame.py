@@ -14,6 +14,8 @@ from ldp.mechanisms.field_checks import require
 from ldp.users import Users
 
 _BLOCK_ENTRIES = 2**14
+_SCALE_POWER = 0.4
+_LEAST_SHARE = 0.15  # as a part of the mean share: a category that seems empty may hold a few users' all
 
 
 class Block(NamedTuple):
@@ -48,7 +50,7 @@ class Frame:
         vary in proportion to the share. The scales are normed so that m independent records lie at about
         1/√m, as they do with no scales.
         """
-        scales = (centre + doubt / 2 + 0.15 / len(centre)) ** 0.4
+        scales = (centre + doubt / 2 + _LEAST_SHARE / len(centre)) ** _SCALE_POWER
         return cls(centre, scales * np.sqrt(np.sum(centre / scales**2)))
 
     @cached_property

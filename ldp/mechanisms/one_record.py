@@ -13,6 +13,7 @@ from ldp.errors import InputError
 from ldp.estimate import Estimate
 from ldp.mechanisms.oracles import CyclicSubsets, Oracle, SubsetSelection
 from ldp.mechanisms.randomness import Random
+from ldp.mechanisms.record_sampling import draw_record
 from ldp.mechanisms.round import Round, Tally
 from ldp.users import Users
 
@@ -40,7 +41,7 @@ class OneRecord(Round, kind="one-record"):
         return self.oracle.report_bounds
 
     def privatize(self, users: Users, random: Random) -> Integers:
-        return self.oracle.privatize(users.draw_record(random), random)
+        return self.oracle.privatize(draw_record(users, random), random)
 
     def accepts(self, reports: Integers) -> Mask:
         return self.oracle.accepts(reports)

@@ -32,8 +32,8 @@ class Tally:
 class Round(ABC):
     """One question put to users: a frozen dataclass of public values, with pure functions over arrays.
 
-    `class Mine(Round, kind="mine")` in a module of this folder registers a round for plans and for
-    the privacy audit. Fields are numbers, text, None, tuples, numpy arrays or frozen dataclasses of these.
+    `class Mine(Round, kind="mine")` registers a round for plans and for the privacy audit. Fields are
+    numbers, text, None, tuples, numpy arrays or frozen dataclasses of these.
     A device receives them from a server that it need not trust, so `local_epsilon` must hold for any
     values that the constructor accepts.
     """

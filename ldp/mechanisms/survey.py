@@ -14,8 +14,15 @@ from ldp.mechanisms.frame import Frame
 from ldp.mechanisms.randomness import Random
 from ldp.mechanisms.round import Tally
 from ldp.mechanisms.tilt import Tilt
-from ldp.protocols.auto.spread import Answers, yes_chance
 from ldp.users import Users
+
+# A survey asks for this multiple of the weight that a user would lose, so that a small loss stands out.
+_LOSS_MULTIPLE = 2.5
+
+
+def yes_chance(sizes: Floats, limits: Floats | float) -> Floats:
+    """0 up to the limit, and 1 from 5/3 of it on."""
+    return np.minimum(_LOSS_MULTIPLE * (1 - limits / np.maximum(sizes, limits)), 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +30,9 @@ class Survey:
     """A user draws one of the limits, and is the likelier to say yes the more of their weight it would cost.
 
     The limits are radii in `frame`, as the projection has, or without a frame the largest share that one
-    item may hold, as the set mechanism has. The answer goes through randomized response.
+    item may hold, as the set mechanism has.
+
+    Privacy: the question is drawn uniformly, and every user favours one of its two answers.
     """
 
     categories: int
@@ -71,17 +80,6 @@ class Survey:
 
     def tally(self, reports: Integers) -> Tally:
         return Tally(len(reports), np.bincount(reports[:, 0], minlength=self.report_bounds[0]))
-
-    def read(self, tally: Tally) -> Answers:
-        limits, question = np.unique(self.limits, return_inverse=True)
-        no, yes = (np.bincount(question, tally.counts[said::2]) for said in (0, 1))
-        asked, gain = np.maximum(no + yes, 1), max(float(self.tilt.chance), 1e-100)
-        floor = (1 - gain) / 2
-        padded = np.clip((yes + 2) / (asked + 4), floor, 1 - floor)
-        errors = np.sqrt(padded * (1 - padded) / asked) / gain
-        return Answers(limits, (yes / asked - floor) / gain, errors, np.zeros_like(limits)).select(
-            no + yes > 0
-        )
 
     def probabilities(self, user: Users) -> dict[tuple[int, ...], float]:
         chance = float(self.tilt.chance)

@@ -11,15 +11,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import lru_cache
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ldp.arrays import Integers, Mask
-
-if TYPE_CHECKING:
-    from ldp.parties.plan import Plan
+from ldp.mechanisms.round import Round
 
 Packed = NDArray[np.uint8]  # one row of bytes for each report
 
@@ -28,6 +26,16 @@ VERSION = 1
 HEADER_BYTES = 16
 MOST_REPORT_BYTES = 1024
 _LAST_VERSION = 8  # later first bytes are more likely to be text than a report
+
+
+class ReportFormat(Protocol):
+    """What a plan says of its reports."""
+
+    @property
+    def round(self) -> Round: ...
+
+    @property
+    def header(self) -> bytes: ...
 
 
 class Verdict(IntEnum):
@@ -93,7 +101,7 @@ def frame_reports(packed: Packed, header: bytes) -> list[bytes]:
     return [header + fields[start : start + size] for start in range(0, len(fields), size)]
 
 
-def parse_reports(messages: Sequence[bytes], plan: Plan) -> Parsed:
+def parse_reports(messages: Sequence[bytes], plan: ReportFormat) -> Parsed:
     """Keep the messages that an honest device could have sent under the plan. No message makes it raise."""
     bounds, header = plan.round.report_bounds, plan.header
     size = wire_size(bounds)

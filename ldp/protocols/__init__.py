@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import pkgutil
-from typing import Any
+from typing import TYPE_CHECKING
 
 from ldp.errors import InputError
+
+if TYPE_CHECKING:
+    from ldp.protocols.interface import Protocol
 
 DEFAULT_PROTOCOL = "auto"
 # Each is imported only when it is named.
@@ -24,7 +27,7 @@ def protocol_names() -> list[str]:
     return sorted(_PROTOCOLS)
 
 
-def find_protocol(name: str) -> Any:
+def find_protocol(name: str) -> Protocol:
     if name not in _PROTOCOLS:
         raise InputError(f"there is no protocol {name!r}; choose one of {', '.join(protocol_names())}")
     return pkgutil.resolve_name(f"{__name__}.{_PROTOCOLS[name]}")

@@ -1,44 +1,24 @@
-"""A protocol is a way to choose a first round; `Method` is the operator's choice of one."""
+"""`Method` is the operator's choice of a protocol, and of its options."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field, fields, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, fields, replace
 from numbers import Integral
 
-from ldp.arrays import Floats
 from ldp.errors import InputError
 from ldp.estimate import Estimate
 from ldp.mechanisms.by_records import MOST_RECORDS, ByRecords, with_blanks
 from ldp.mechanisms.randomness import Random
 from ldp.mechanisms.round import Round
 from ldp.protocols import DEFAULT_PROTOCOL, find_protocol
+from ldp.protocols.interface import Options, Setting
 from ldp.releases.release import Release
 from ldp.users import Users
 
 
-@dataclass(frozen=True)
-class Setting:
-    """The public facts that a first round is chosen from."""
-
-    categories: int
-    users: int
-    local_epsilon: float
-
-
-@dataclass(frozen=True)
-class Protocol:
-    start: Callable[[Method, Setting], Round]
-    most_rounds: int
-    options: frozenset[str] = frozenset()  # the fields of `Method` that it reads
-    required: frozenset[str] = frozenset()  # those that it cannot do without
-    check: Callable[[Method], None] | None = None  # refuses options that do not go together
-    # Of each category's raw estimate, predicted for users who draw independently from the given shares.
-    variance: Callable[[Method, Setting, Floats], Floats] | None = None
-
-
 @dataclass(frozen=True, eq=False)
-class Method:
+class Method(Options):
     """A protocol and its options, checked before any data is read.
 
     Args:
@@ -55,12 +35,6 @@ class Method:
     """
 
     protocol: str = DEFAULT_PROTOCOL
-    records_per_user: int | None = field(default=None, kw_only=True)
-    regime: str | None = field(default=None, kw_only=True)
-    assume_iid: bool = field(default=False, kw_only=True)
-    weight: str = field(default="users", kw_only=True)
-    max_records: int | None = field(default=None, kw_only=True)
-    prior: Release | Estimate | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         protocol = find_protocol(self.protocol)
@@ -96,10 +70,6 @@ class Method:
         if prior is not None and (cap := prior.parameters.get("max_records")) != self.max_records:
             flags = "`weight='users'`" if cap is None else f"`weight='records'` `max_records={cap}`"
             raise InputError(f"the `prior` release was made with {flags}; use the same, or leave it out")
-
-    @property
-    def prior_estimate(self) -> Estimate | None:
-        return self.prior.estimate if isinstance(self.prior, Release) else self.prior
 
     def check_prior(self, labels: Sequence[str], *, seeded: bool) -> None:
         """Refuse a prior that is of other items, or that would show through a private release."""

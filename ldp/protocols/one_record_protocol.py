@@ -4,14 +4,14 @@ from ldp.arrays import Floats
 from ldp.mechanisms.one_record import OneRecord
 from ldp.mechanisms.oracles import best_oracle
 from ldp.mechanisms.round import Round
-from ldp.protocols.method import Method, Protocol, Setting
+from ldp.protocols.interface import Options, Protocol, Setting
 
 
-def _start(method: Method, setting: Setting) -> Round:
+def _start(method: Options, setting: Setting) -> Round:
     return OneRecord(setting.categories, best_oracle(setting.categories, setting.local_epsilon))
 
 
-def _variance(method: Method, setting: Setting, shares: Floats) -> Floats:
+def _variance(method: Options, setting: Setting, shares: Floats) -> Floats:
     return best_oracle(setting.categories, setting.local_epsilon).variance(shares) / setting.users
 
 

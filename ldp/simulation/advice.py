@@ -13,7 +13,7 @@ import numpy as np
 from ldp.errors import InputError
 from ldp.mechanisms.randomness import SeededRandom
 from ldp.protocols import find_protocol
-from ldp.protocols.auto.iid import IidModel
+from ldp.protocols.auto.iid_model import IidModel
 from ldp.protocols.method import Method, Setting
 from ldp.shrinkage import Posterior
 from ldp.simulation import total_variation, zipf

@@ -14,15 +14,15 @@ from ldp.arrays import Floats, Integers
 from ldp.estimate import Estimate
 from ldp.mechanisms.blend import Blend, Part
 from ldp.mechanisms.one_record import OneRecord
-from ldp.mechanisms.paper.als import Als
 from ldp.mechanisms.projection import Projection
 from ldp.mechanisms.randomness import SeededRandom
 from ldp.mechanisms.round import Round, Tally
 from ldp.mechanisms.survey import Survey
 from ldp.protocols import find_protocol
 from ldp.protocols.auto.handover import Handover
-from ldp.protocols.auto.iid import IidModel
+from ldp.protocols.auto.iid_model import IidModel
 from ldp.protocols.method import Method, Setting
+from ldp.protocols.paper.als_round import Als
 from ldp.protocols.paper.prediction import predicted_variances
 
 

@@ -15,12 +15,12 @@ import numpy as np
 from ldp.arrays import Floats
 from ldp.errors import InputError
 from ldp.estimate import project_onto_simplex
+from ldp.iid_users import iid_users
 from ldp.mechanisms.randomness import Random, SeededRandom
 from ldp.protocols import find_protocol
 from ldp.protocols.method import Method
 from ldp.protocols.paper.design import paper_regime
 from ldp.simulation.distributions import Distribution
-from ldp.simulation.population import iid_users
 from ldp.simulation.runs import all_sample_hadamard, run_protocol, total_variation
 from ldp.users import Users
 

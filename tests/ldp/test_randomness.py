@@ -9,6 +9,7 @@ import pytest
 
 from ldp import InputError
 from ldp.mechanisms.randomness import Random, SeededRandom, public_words
+from ldp.mechanisms.record_sampling import draw_record
 from ldp.mechanisms.tilt import Tilt
 from ldp.users import Users
 
@@ -82,5 +83,5 @@ def test_a_users_record_is_drawn_by_count_and_not_by_item():
     def is_fair(drawn):
         return abs(np.mean(drawn == 2) - 0.25) < 5 * math.sqrt(3 / 16 / 10_000)
 
-    assert is_fair(users.draw_record(SeededRandom(0)))
-    assert not is_fair(Users.from_lists([[2, 0]] * 10_000).draw_record(SeededRandom(0)))
+    assert is_fair(draw_record(users, SeededRandom(0)))
+    assert not is_fair(draw_record(Users.from_lists([[2, 0]] * 10_000), SeededRandom(0)))

@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ldp.arrays import Floats, Integers
+from ldp.arrays import Integers
 from ldp.mechanisms.field_checks import MOST_CATEGORIES, MOST_PARTS, MOST_RECORDS, require, require_count
 from ldp.mechanisms.paper import walsh
 from ldp.mechanisms.paper.sampling import count_among, count_law, draw_groups
@@ -123,24 +123,6 @@ class Coins(ABC):
             for rows in itertools.combinations(range(self.rows), self.parts)
             for cells in itertools.product(range(self.cells), repeat=self.parts)
         }
-
-    def to_rows(self, shares: Floats) -> Floats:
-        """Each row's chance of heads, from the symbols' shares."""
-        return np.clip((1 + walsh.transform(np.bincount(self.columns, shares, self.rows + 1))[1:]) / 2, 0, 1)
-
-    def shared_variances(self, shares: Floats, users: float) -> Floats:
-        """What `to_symbols` leaves out: one user's rows rest on the same records, and so err together."""
-        return (1 - 1 / self.parts) * shares * (1 - shares) / (self.signal * max(users, 1) * self.records)
-
-    def to_symbols(self, heads: Floats, variances: Floats) -> tuple[Floats, Floats]:
-        """The symbols' shares, with sum 1, and variances, from independent estimates of the rows' coins."""
-        order = self.rows + 1
-        signs, spreads = np.append(1.0, 2 * heads - 1), np.append(0.0, 4 * variances)
-        shares = walsh.transform(signs)[self.columns] / order
-        # Unused columns are known to be empty, so each row's mean over the used ones is taken out.
-        means = walsh.transform(np.bincount(self.columns, minlength=order)) / self.symbols
-        variance = spreads @ (1 + means**2) - 2 * walsh.transform(spreads * means)[self.columns]
-        return shares - shares.mean() + 1 / self.symbols, np.maximum(variance, 0) / order**2
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,6 +13,7 @@ from ldp.arrays import Integers
 from ldp.estimate import Estimate
 from ldp.mechanisms.paper.response import HadamardResponse
 from ldp.mechanisms.randomness import Random
+from ldp.mechanisms.record_sampling import draw_record
 from ldp.mechanisms.round import Round, Tally
 from ldp.users import Users
 
@@ -45,7 +46,7 @@ class HadamardRecord(Round, kind="hadamard"):
         return (self.response.outputs,)
 
     def privatize(self, users: Users, random: Random) -> Integers:
-        return self.response.privatize(users.draw_record(random)[:, None], random)
+        return self.response.privatize(draw_record(users, random)[:, None], random)
 
     def tally(self, reports: Integers) -> Tally:
         return Tally(len(reports), np.bincount(reports[:, 0], minlength=self.response.outputs))

@@ -6,11 +6,12 @@ import math
 
 import numpy as np
 
-from ldp.arrays import Integers, Mask
+from ldp.arrays import Floats, Integers, Mask
 from ldp.mechanisms.randomness import Random
 
-# numpy's hypergeometric sampler takes no more.
+# Beyond this, floats hold the logarithms of factorials too coarsely to subsample by.
 _MOST_SUBSAMPLED = 10**9 - 1
+_LOG_FACTORIALS = np.array([math.lgamma(count + 1) for count in range(2**12)])
 
 
 def count_among(records: int, inside: Integers, totals: Integers, random: Random) -> Integers:
@@ -22,13 +23,52 @@ def count_among(records: int, inside: Integers, totals: Integers, random: Random
     counts = inside.astype(np.int64)
     more = (totals > records) & (totals <= _MOST_SUBSAMPLED)
     if more.any():
-        generator = np.random.default_rng(random.words(4))
-        counts[more] = generator.hypergeometric(inside[more], (totals - inside)[more], records)
+        counts[more] = _hypergeometric(records, counts[more], totals[more], random)
     scaled = (totals != records) & ~more
     if scaled.any():
         whole, rest = np.divmod(counts[scaled] * records, totals[scaled])
         counts[scaled] = whole + (random.integers(totals[scaled], len(rest)) < rest)
     return counts
+
+
+def _hypergeometric(drawn: int, inside: Integers, totals: Integers, random: Random) -> Integers:
+    """How many of `drawn` records, taken without replacement, are among the `inside` of `totals`.
+
+    numpy's sampler would need a generator of its own. This is rejection by the ratio of uniforms, with
+    the envelope of Stadlober (1989), which a test holds against the exact law.
+    """
+    least, most = np.maximum(drawn - totals + inside, 0), np.minimum(inside, drawn)
+    counts, open_draws = least.copy(), np.flatnonzero(least < most)
+    inside, totals = inside[open_draws], totals[open_draws]
+    middle, width = ratio_envelope(drawn, inside, totals)
+    peak = _log_weight((drawn + 1) * (inside + 1) // (totals + 2), drawn, inside, totals)
+    left = np.arange(len(open_draws))
+    while len(left):
+        height, side = random.uniform((2, len(left)))
+        height = 1 - height  # never 0
+        tried = np.floor(middle[left] + width[left] * (side - 0.5) / height).astype(np.int64)
+        places = open_draws[left]
+        counts[places] = possible = np.clip(tried, least[places], most[places])
+        weight = _log_weight(possible, drawn, inside[left], totals[left]) - peak[left]
+        left = left[(tried != possible) | (2 * np.log(height) > weight)]
+    return counts
+
+
+def ratio_envelope(drawn: int, inside: Integers, totals: Integers) -> tuple[Floats, Floats]:
+    """The middle and the width of a rectangle that holds the hypergeometric law's ratio of uniforms."""
+    share = inside / totals
+    variance = drawn * share * (1 - share) * (totals - drawn) / (totals - 1)
+    return drawn * share + 0.5, np.sqrt(8 / math.e * (variance + 0.5)) + 3 - math.sqrt(12 / math.e)
+
+
+def _log_weight(counts: Integers, drawn: int, inside: Integers, totals: Integers) -> Floats:
+    """The logarithm of each count's chance, up to a term that does not depend on the count."""
+    cells = np.stack([counts, inside - counts, drawn - counts, totals - inside - drawn + counts])
+    logs = _LOG_FACTORIALS.take(cells, mode="clip")
+    if (beyond := cells >= len(_LOG_FACTORIALS)).any():
+        large = cells[beyond]  # Stirling's series is within 1e-13 here
+        logs[beyond] = (large + 0.5) * np.log(large) - large + math.log(2 * math.pi) / 2 + 1 / (12 * large)
+    return -logs.sum(axis=0)
 
 
 def count_law(records: int, inside: int, total: int) -> dict[int, float]:

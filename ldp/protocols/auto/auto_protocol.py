@@ -4,15 +4,15 @@ from functools import partial
 
 from ldp.errors import InputError
 from ldp.mechanisms.round import Round
-from ldp.protocols.auto.findings import Mechanism, Task
-from ldp.protocols.auto.planner import first_round
-from ldp.protocols.auto.prior import round_from_prior
-from ldp.protocols.method import Method, Protocol, Setting
+from ldp.protocols.auto.pilot_results import Mechanism, Task
+from ldp.protocols.auto.prior_round import round_from_prior
+from ldp.protocols.auto.scout_round import first_round
+from ldp.protocols.interface import Options, Protocol, Setting
 
 _OPTIONS = frozenset({"records_per_user", "assume_iid", "weight", "max_records", "prior"})
 
 
-def task_of(mechanism: Mechanism, method: Method, setting: Setting) -> Task:
+def task_of(mechanism: Mechanism, method: Options, setting: Setting) -> Task:
     # Like `als`, a mechanism that is named with a number of records is meant for the paper's users.
     assumed = method.assume_iid or mechanism != "auto"
     records = method.records_per_user if assumed else None
@@ -26,13 +26,13 @@ def task_of(mechanism: Mechanism, method: Method, setting: Setting) -> Task:
     )
 
 
-def _start(mechanism: Mechanism, method: Method, setting: Setting) -> Round:
+def _start(mechanism: Mechanism, method: Options, setting: Setting) -> Round:
     task = task_of(mechanism, method, setting)
     prior = method.prior_estimate
     return first_round(task) if prior is None else round_from_prior(task, prior)
 
 
-def _check(method: Method) -> None:
+def _check(method: Options) -> None:
     if method.assume_iid and method.records_per_user is None:
         raise InputError(
             "`assume_iid` needs the number of records that every user has; give `records_per_user`"

@@ -13,12 +13,12 @@ from ldp.mechanisms.field_checks import require
 from ldp.mechanisms.one_record import OneRecord
 from ldp.mechanisms.oracles import SubsetSelection
 from ldp.mechanisms.wrapper import Wrapper
-from ldp.protocols.auto.findings import Findings, Reading, Task
+from ldp.protocols.auto.pilot_results import PartEstimate, PilotResults, Task
 
 
 @dataclass(frozen=True, eq=False)
 class Handover(Wrapper, kind="auto-handover"):
-    findings: Findings
+    findings: PilotResults  # the scout's; stored plans fix this name
     reason: str
     predictions: Mapping[str, float]
 
@@ -27,7 +27,7 @@ class Handover(Wrapper, kind="auto-handover"):
         require(not isinstance(self.inner, Wrapper), "a handover of a handover")
 
     def _finished(self, estimate: Estimate) -> Estimate:
-        own = Reading(estimate.raw, estimate.standard_error**2, estimate.bias)
+        own = PartEstimate(estimate.raw, estimate.standard_error**2, estimate.bias)
         both = own + self.findings.unbiased(own.raw)
         choice = {"chosen": "als", "reason": self.reason, "predicted_tv": dict(self.predictions)}
         return Estimate.from_raw(
@@ -40,4 +40,4 @@ class Handover(Wrapper, kind="auto-handover"):
 
     @classmethod
     def small_cases(cls) -> Sequence[Self]:
-        return [cls(3, OneRecord(3, SubsetSelection(3, 1.0, 1)), Findings(Task(3, 100, 1.0)), "", {})]
+        return [cls(3, OneRecord(3, SubsetSelection(3, 1.0, 1)), PilotResults(Task(3, 100, 1.0)), "", {})]

@@ -12,9 +12,11 @@ from ldp.arrays import Floats, Integers
 from ldp.estimate import Estimate, project_onto_simplex
 from ldp.mechanisms.paper.blocks import Blocks
 from ldp.mechanisms.paper.response import HadamardResponse
-from ldp.protocols.paper import fit
-from ldp.protocols.paper.answers import Answers
-from ldp.protocols.paper.posterior import locate
+from ldp.protocols.paper import model_tests
+from ldp.protocols.paper.block_decoding import combine, combine_without_model, decode_blocks, presence
+from ldp.protocols.paper.coin_answers import CoinAnswers
+from ldp.protocols.paper.coin_decoding import shared_variances, to_symbols
+from ldp.protocols.paper.coin_posterior import locate
 from ldp.protocols.paper.tuning import users_to_localize
 
 CONTRADICTED = (
@@ -36,26 +38,26 @@ class Fitted:
     stages_disagree: bool = False
 
 
-def fit_coins(answers: Answers | None, users: int) -> Fitted:
+def fit_coins(answers: CoinAnswers | None, users: int) -> Fitted:
     """The symbols' shares. Without coins there is one symbol."""
     if answers is None:
         return Fitted(np.ones(1), np.zeros(1))
     coins, located = answers.coins, locate(answers)
-    raw, variances = coins.to_symbols(*located.without_shrinkage())
-    variances += coins.shared_variances(np.clip(raw, 0, 1), users)
-    return Fitted(raw, variances, fit.counts_are_not_binomial(answers, located.likeliest))
+    raw, variances = to_symbols(coins, *located.without_shrinkage())
+    variances += shared_variances(coins, np.clip(raw, 0, 1), users)
+    return Fitted(raw, variances, model_tests.counts_are_not_binomial(answers, located.likeliest))
 
 
 def fit_blocks(blocks: Blocks, counts: Integers, masses: Fitted) -> Fitted:
-    inside = blocks.decode(counts)
-    raw, variances = blocks.combine(inside, masses.raw, masses.variances)
+    inside = decode_blocks(blocks, counts)
+    raw, variances = combine(blocks, inside, masses.raw, masses.variances)
     # Presence is curved in the mass, so it is compared with the range that the coins allow.
     reach = 4 * np.sqrt(masses.variances)
-    low, high = blocks.presence(masses.raw - reach)[0], blocks.presence(masses.raw + reach)[0]
+    low, high = presence(blocks, masses.raw - reach)[0], presence(blocks, masses.raw + reach)[0]
     gaps = inside.present - np.clip(inside.present, low, high)
-    stages_disagree = fit.disagree(gaps, inside.present_variance)
+    stages_disagree = model_tests.disagree(gaps, inside.present_variance)
     if masses.not_binomial or stages_disagree:
-        raw = blocks.combine_without_model(inside, masses.raw)
+        raw = combine_without_model(blocks, inside, masses.raw)
     return Fitted(raw, variances, masses.not_binomial, stages_disagree)
 
 
@@ -76,7 +78,7 @@ def checked_estimate(
     # A count that is low by luck must not also look precise, so the model's own count has a say.
     plain_variances = np.maximum(plain_error**2, witness.expected_variances(projected, counts.sum()))
     gaps, total = plain - fitted.raw, plain_variances + fitted.variances
-    failed = fitted.not_binomial or fitted.stages_disagree or fit.disagree(gaps, total)
+    failed = fitted.not_binomial or fitted.stages_disagree or model_tests.disagree(gaps, total)
     # With too few users, a row in the wrong interval explains a disagreement as well as unlike users do.
     contradicted = fitted.not_binomial or (failed and not too_few)
     parameters = {**parameters, "model_contradicted": contradicted}
@@ -91,6 +93,6 @@ def checked_estimate(
     return Estimate.from_raw(fitted.raw + weight * gaps, error, parameters=parameters, warnings=warnings)
 
 
-def localization_warnings(answers: Answers | None, users: int) -> tuple[str, ...]:
+def localization_warnings(answers: CoinAnswers | None, users: int) -> tuple[str, ...]:
     needed = 0.0 if answers is None else users_to_localize(answers.coins)
     return (TOO_FEW.format(users=users, needed=float(f"{needed:.2g}")),) if users < needed else ()

@@ -1,19 +1,19 @@
 """`protocol='als'`: the paper's protocols in two rounds, localization and then refinement."""
 
 from ldp.arrays import Floats
-from ldp.mechanisms.paper.als import Als
-from ldp.protocols.method import Method, Protocol, Setting
+from ldp.protocols.interface import Options, Protocol, Setting
+from ldp.protocols.paper.als_round import Als
 from ldp.protocols.paper.design import check_regime, first_round
 from ldp.protocols.paper.prediction import predicted_variances
 
 
 def paper_protocol(interactive: bool) -> Protocol:
-    def start(method: Method, setting: Setting) -> Als:
+    def start(method: Options, setting: Setting) -> Als:
         assert method.records_per_user is not None
         sizes = setting.categories, method.records_per_user, setting.users
         return first_round(*sizes, setting.local_epsilon, method.regime, interactive)
 
-    def variance(method: Method, setting: Setting, shares: Floats) -> Floats:
+    def variance(method: Options, setting: Setting, shares: Floats) -> Floats:
         return predicted_variances(start(method, setting), setting.users, shares)
 
     return Protocol(

@@ -9,10 +9,10 @@ import numpy as np
 from ldp.errors import InputError
 from ldp.mechanisms.field_checks import MOST_PARTS, MOST_RECORDS
 from ldp.mechanisms.paper import walsh
-from ldp.mechanisms.paper.als import REGIMES, Als
 from ldp.mechanisms.paper.blocks import Blocks
 from ldp.mechanisms.paper.response import HadamardResponse
 from ldp.protocols.paper import tuning
+from ldp.protocols.paper.als_round import REGIMES, Als
 from ldp.protocols.paper.prediction import predicted_variances
 
 __all__ = ["REGIMES", "check_regime", "first_round", "paper_regime", "predicted_error"]
@@ -52,7 +52,7 @@ def first_round(
         blocks = Blocks.best(categories, records, local_epsilon - coin_budget, block_parts)
         symbols = blocks.count
     if symbols == 1:
-        return Als(categories, regime, witness, 0.0, None, blocks)
+        return Als(categories, witness, 0.0, None, blocks, regime)
     most_parts = 1 if regime == "high-privacy" else min(walsh.order_for(symbols) - 1, MOST_PARTS)
     parts = max(1, min(math.floor(coin_budget), most_parts))
     if interactive and records > 1:
@@ -62,7 +62,7 @@ def first_round(
         coins, share = tuning.one_round_coins(symbols, records, coin_budget, parts, users), 1.0
     # One record a user is unbiased for any users, so there is no model to check.
     witness_share = tuning.WITNESS_SHARE if records > 1 else 0.0
-    return Als(categories, regime, witness, witness_share, coins, blocks, share)
+    return Als(categories, witness, witness_share, coins, blocks, regime, share)
 
 
 def _split_budget(categories: int, records: int, epsilon: float, regime: str) -> tuple[float, int]:

@@ -2,14 +2,14 @@
 
 from ldp.arrays import Floats
 from ldp.mechanisms.paper.hadamard import HadamardRecord
-from ldp.protocols.method import Method, Protocol, Setting
+from ldp.protocols.interface import Options, Protocol, Setting
 
 
-def _start(method: Method, setting: Setting) -> HadamardRecord:
+def _start(method: Options, setting: Setting) -> HadamardRecord:
     return HadamardRecord.best(setting.categories, setting.local_epsilon)
 
 
-def _variance(method: Method, setting: Setting, shares: Floats) -> Floats:
+def _variance(method: Options, setting: Setting, shares: Floats) -> Floats:
     return _start(method, setting).response.expected_variances(shares, setting.users)
 
 

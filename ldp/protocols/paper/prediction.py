@@ -8,10 +8,12 @@ from dataclasses import replace
 import numpy as np
 
 from ldp.arrays import Floats
-from ldp.mechanisms.paper.als import Als
 from ldp.mechanisms.paper.coins import PatternCoins
 from ldp.protocols.paper import tuning
-from ldp.protocols.paper.answers import Answers
+from ldp.protocols.paper.als_round import Als
+from ldp.protocols.paper.block_decoding import combine, decode_blocks, output_laws
+from ldp.protocols.paper.coin_answers import CoinAnswers
+from ldp.protocols.paper.coin_decoding import shared_variances, to_rows, to_symbols
 
 
 def predicted_variances(first: Als, users: int, shares: Floats) -> Floats:
@@ -21,14 +23,14 @@ def predicted_variances(first: Als, users: int, shares: Floats) -> Floats:
     masses = np.bincount(blocks.block_of, shares).astype(np.float64) if blocks else shares
     variances: Floats = np.zeros(1)
     if isinstance(coins, PatternCoins):
-        heads = coins.to_rows(masses)
+        heads = to_rows(coins, masses)
         # A count is less spread toward 0 and 1, until a single head is all that there is to see.
         narrowing = 1 - (2 * heads - 1) ** 2 * (1 - 1 / coins.records)
         by_row = narrowing * _variance_near_half(coins, first.localizing_share, answering)
-        variances = coins.to_symbols(heads, by_row)[1] + coins.shared_variances(masses, answering)
+        variances = to_symbols(coins, heads, by_row)[1] + shared_variances(coins, masses, answering)
     if blocks:
-        inside = blocks.decode(blocks.output_laws(shares) * answering * blocks.parts / blocks.count)
-        variances = blocks.combine(inside, masses, variances)[1]
+        inside = decode_blocks(blocks, output_laws(blocks, shares) * answering * blocks.parts / blocks.count)
+        variances = combine(blocks, inside, masses, variances)[1]
     witnessed = first.witness.expected_variances(shares, users * first.witness_share)
     return variances * (witnessed / (variances + witnessed))
 
@@ -40,7 +42,7 @@ def _variance_near_half(coins: PatternCoins, localizing_share: float, users: flo
     medians = (np.sin(angles) ** 2 * coins.records).astype(int) + 1
     # Information per squared signal has a limit as ε falls, which floats cannot show at a tiny ε.
     visible = coins if coins.signal > 1e-3 else replace(coins, budget=0.01, parts=1)
-    answers = Answers(visible, np.zeros((0, 0, 2), np.int64), tuple(medians.tolist()))
+    answers = CoinAnswers(visible, np.zeros((0, 0, 2), np.int64), tuple(medians.tolist()))
     below, rates, above = (answers.yes_rates(angles + shift * spread) for shift in (-0.01, 0, 0.01))
     information = ((above - below) / 0.02 / visible.signal) ** 2 / (rates * (1 - rates))
     by_pattern, by_threshold = np.split(information, [len(coins.patterns)], axis=1)

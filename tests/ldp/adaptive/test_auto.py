@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from ldp.mechanisms.randomness import SeededRandom
-from ldp.protocols.auto.findings import Reading
+from ldp.protocols.auto.pilot_results import PartEstimate
 from ldp.protocols.method import Method, Setting
 from ldp.simulation import iid_users, run_protocol, total_variation, zipf
 from ldp.simulation.unlike import bursty_users, clustered_users, uneven_users, with_robots
@@ -107,7 +107,7 @@ def test_rounds_that_get_few_reports_or_none_still_give_a_release(users, epsilon
 
 
 def test_readings_are_joined_by_precision_with_bias_counted():
-    both = Reading(*np.array([[1.0], [1.0], [0.0]])) + Reading(*np.array([[5.0], [2.0], [1.0]]))
+    both = PartEstimate(*np.array([[1.0], [1.0], [0.0]])) + PartEstimate(*np.array([[5.0], [2.0], [1.0]]))
     assert (both.raw[0], both.variance[0], both.bias[0]) == pytest.approx((2, 11 / 16, 0.25))
 
 

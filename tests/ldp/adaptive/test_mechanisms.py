@@ -12,7 +12,7 @@ from ldp.mechanisms.frame import Frame
 from ldp.mechanisms.hashed_set import HashedSet
 from ldp.mechanisms.projection import Projection
 from ldp.mechanisms.randomness import SeededRandom
-from ldp.protocols.auto.stages import Main
+from ldp.protocols.auto.main_round import Main
 from ldp.simulation import zipf
 from ldp.simulation.unlike import bursty_users, true_shares
 from ldp.users import Users

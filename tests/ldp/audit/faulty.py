@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ldp.mechanisms.record_sampling import draw_record
 from ldp.mechanisms.round import Round
 
 
@@ -53,7 +54,7 @@ class OneHot(Specimen):
         return (2,) * self.categories
 
     def privatize(self, users, random):
-        truth = users.draw_record(random)[:, None] == np.arange(self.categories)
+        truth = draw_record(users, random)[:, None] == np.arange(self.categories)
         return (truth ^ random.bernoulli(self.flip, truth.shape)).astype(np.int64)
 
     def channel(self, item):
@@ -76,7 +77,7 @@ class Pair(Specimen):
         return (self.categories,) * 2
 
     def privatize(self, users, random):
-        items, count = users.draw_record(random), len(users)
+        items, count = draw_record(users, random), len(users)
         gain = math.expm1(self.local_epsilon) * 2 / self.categories
         first = np.where(random.bernoulli(gain / (1 + gain), count), items, random.integers(4, count))
         pairs = np.stack([first, (first + 1 + random.integers(3, count)) % 4], axis=1)
@@ -104,7 +105,7 @@ class Lie(Specimen):
         return (self.categories,)
 
     def privatize(self, users, random):
-        items, count = users.draw_record(random), len(users)
+        items, count = draw_record(users, random), len(users)
         lies = (items + 1 + random.integers(self.categories - 1 + self.lie_can_be_true, count)) % 4
         return np.where(random.bernoulli(self.honesty, count), items, lies)[:, None]
 

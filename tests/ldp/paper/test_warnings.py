@@ -5,7 +5,7 @@ import pytest
 
 from ldp.mechanisms.randomness import SeededRandom
 from ldp.protocols.method import Method
-from ldp.protocols.paper import fit
+from ldp.protocols.paper import model_tests
 from ldp.simulation import iid_users, run_protocol, zipf
 from ldp.users import Users
 
@@ -46,7 +46,7 @@ def test_unlike_users_get_a_warning_and_intervals_that_hold(protocol, regime, un
 
 
 def test_witnesses_alone_expose_a_gross_bias(monkeypatch):
-    monkeypatch.setattr(fit, "counts_are_not_binomial", lambda *_: False)
+    monkeypatch.setattr(model_tests, "counts_are_not_binomial", lambda *_: False)
     random = SeededRandom(2)
     method = Method("als-one-round", records_per_user=200)
     estimate = run_protocol(method, iid_users(SHARES, USERS, 2, random), CATEGORIES, 4.0, random)

@@ -12,6 +12,7 @@ from ldp.errors import BudgetError, InputError
 from ldp.mechanisms.one_record import OneRecord
 from ldp.mechanisms.oracles import SubsetSelection
 from ldp.mechanisms.randomness import random_source
+from ldp.mechanisms.record_sampling import draw_record
 from ldp.parties.client import Client
 from ldp.parties.plan import EarlierRound
 from ldp.parties.reports import frame_reports, pack, parse_reports
@@ -99,7 +100,7 @@ def test_the_limit_must_be_a_real_one(limit):
 def test_a_round_that_fails_for_some_items_only_is_refused_before_any_record_is_seen():
     class Leaky(OneRecord):
         def privatize(self, users, random):
-            return np.array([[0], [1], [2]])[users.draw_record(random)]
+            return np.array([[0], [1], [2]])[draw_record(users, random)]
 
     with pytest.raises(InputError, match="does not give valid reports"):
         Client(plan_for(Leaky(4, ROUND.oracle)), max_local_epsilon=2)

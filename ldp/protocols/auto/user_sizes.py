@@ -9,27 +9,29 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 from functools import cache
+from typing import ClassVar
 
 import numpy as np
 
 from ldp.arrays import Floats, Integers, Mask
 from ldp.mechanisms.field_checks import require
+from ldp.mechanisms.round import Tally
+from ldp.mechanisms.survey import Survey, yes_chance
 
-SIZES = 2.0 ** (np.arange(-13 * 12, 24) / 12)
-_BOOST = 2.5
+SIZES = 2.0 ** (np.arange(-13 * 12, 24) / 12)  # twelve steps to each doubling
+# The family that is fitted: a log-normal bulk of users, and perhaps a group apart from it.
 _WIDTHS = np.array([0.04, 0.1, 0.2, 0.3, 0.45, 0.7, 1.1])  # standard deviations of the logarithm
 _APART_SHARES = np.append([0.0, 0.85, 0.7], 0.5 ** np.arange(1, 11))
-_NEAR_STEPS = 16  # a group nearby is 2.5 times as large as the rest
+_NEAR_STEPS, _NEAR_WIDTH = 16, 2  # a group nearby is 2.5 times as large as the rest, and has the third width
 _FAR_SIZES = 1.0, 2.5  # of a user with a single item, common or rare
-_MODEL_ERROR = 0.06  # of a rate, as a part of it: no real log follows the family exactly
-_TRUSTED_OFFSET = (
-    0.85  # an offset is itself estimated, and crediting too much would make the radius too small
-)
-
-
-def yes_chance(sizes: Floats, limits: Floats | float) -> Floats:
-    """0 up to the limit, and 1 from 5/3 of it on."""
-    return np.minimum(_BOOST * (1 - limits / np.maximum(sizes, limits)), 1)
+# No real log follows the family exactly: a rate may be off by this part of it, counted up to this rate.
+_MODEL_ERROR, _MOST_MODEL_RATE = 0.06, 0.3
+# An offset is itself estimated, and crediting all of it would make the radius too small.
+_TRUSTED_OFFSET = 0.85
+# However much better the centre has become, it cuts a limit, and a distance, by at most these factors.
+_MOST_LIMIT_CUT, _MOST_DISTANCE_CUT = 3, 2
+# An optimistic reading lowers each rate by so many standard errors, and multiplies the offsets by this.
+_LUCK_ERRORS, _OPTIMISTIC_OFFSET = 1.2, 1.4
 
 
 def _none() -> Floats:
@@ -37,9 +39,10 @@ def _none() -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Answers:
+class SurveyAnswers:
     """The share of users who would say yes, measured at some limits."""
 
+    kind: ClassVar[str] = "answers"  # its name in stored plans
     limits: Floats = field(default_factory=_none)
     rates: Floats = field(default_factory=_none)
     errors: Floats = field(default_factory=_none)
@@ -52,6 +55,17 @@ class Answers:
         usable = np.isfinite(columns).all() and np.all(self.limits > 0) and np.all(self.errors > 0)
         require(bool(usable), "answers out of range")
 
+    @classmethod
+    def of(cls, survey: Survey, tally: Tally) -> SurveyAnswers:
+        limits, question = np.unique(survey.limits, return_inverse=True)
+        no, yes = (np.bincount(question, tally.counts[said::2]) for said in (0, 1))
+        asked, gain = np.maximum(no + yes, 1), max(float(survey.tilt.chance), 1e-100)
+        floor = (1 - gain) / 2
+        # Agresti and Coull's added counts keep the error honest where nearly all say the same.
+        padded = np.clip((yes + 2) / (asked + 4), floor, 1 - floor)
+        errors = np.sqrt(padded * (1 - padded) / asked) / gain
+        return cls(limits, (yes / asked - floor) / gain, errors, np.zeros_like(limits)).select(no + yes > 0)
+
     @property
     def columns(self) -> tuple[Floats, Floats, Floats, Floats]:
         return self.limits, self.rates, self.errors, self.offsets
@@ -59,20 +73,22 @@ class Answers:
     def __len__(self) -> int:
         return len(self.limits)
 
-    def __add__(self, other: Answers) -> Answers:
-        return Answers(*map(np.append, self.columns, other.columns))
+    def __add__(self, other: SurveyAnswers) -> SurveyAnswers:
+        return SurveyAnswers(*map(np.append, self.columns, other.columns))
 
-    def select(self, chosen: Mask | slice) -> Answers:
-        return Answers(*(column[chosen] for column in self.columns))
+    def select(self, chosen: Mask | slice) -> SurveyAnswers:
+        return SurveyAnswers(*(column[chosen] for column in self.columns))
 
-    def recentred(self, gain: float) -> Answers:
+    def recentred(self, gain: float) -> SurveyAnswers:
         """The same evidence, after a move of the centre that cut squared distances by `gain`."""
         return replace(self, offsets=self.offsets + gain * (_TRUSTED_OFFSET if gain > 0 else 1))
 
     @property
     def least_limit(self) -> float:
         """As a distance from the present centre, or 0 if nothing was asked."""
-        squares = np.maximum(self.limits**2 - np.maximum(self.offsets, 0), self.limits**2 / 9)
+        squares = np.maximum(
+            self.limits**2 - np.maximum(self.offsets, 0), self.limits**2 / _MOST_LIMIT_CUT**2
+        )
         return float(np.sqrt(squares.min())) if len(self) else 0.0
 
     def most_loss(self, limit: float) -> float:
@@ -80,26 +96,32 @@ class Answers:
         own = self.select(self.limits == limit)
         return float(np.clip(max(own.rates[-1], 0) + 2 * own.errors[-1], 0, 1)) if len(own) else 1.0
 
-    def hopeful(self) -> Answers:
+    def optimistic(self) -> SurveyAnswers:
         """What the answers would be, had luck and the centre's error both been against the users."""
-        return replace(self, rates=self.rates - 1.2 * self.errors, offsets=self.offsets * 1.4)
+        return replace(
+            self, rates=self.rates - _LUCK_ERRORS * self.errors, offsets=self.offsets * _OPTIMISTIC_OFFSET
+        )
 
 
 @dataclass(frozen=True, eq=False)
-class Spread:
+class SizeDistribution:
+    """The part `masses[i]` of the users' weight has the size `sizes[i]`."""
+
     sizes: Floats
     masses: Floats
 
     @classmethod
-    def fit(cls, answers: Answers) -> Spread:
+    def fit(cls, answers: SurveyAnswers) -> SizeDistribution:
         """The posterior mean over a family: a log-normal bulk, and perhaps a group apart, near or far."""
         bulks, groups = _family()
-        seen = np.sqrt(np.maximum(SIZES[:, None] ** 2 + answers.offsets, SIZES[:, None] ** 2 / 4))
+        seen = np.sqrt(
+            np.maximum(SIZES[:, None] ** 2 + answers.offsets, SIZES[:, None] ** 2 / _MOST_DISTANCE_CUT**2)
+        )
         of_bulks = bulks @ yes_chance(seen, answers.limits)
         # Axes: the share apart, where that group lies, the bulk, the question.
         shares = _APART_SHARES[:, None, None, None]
         expected = (1 - shares) * of_bulks + shares * of_bulks[groups]
-        variances = answers.errors**2 + (_MODEL_ERROR * np.clip(answers.rates, 0, 0.3)) ** 2
+        variances = answers.errors**2 + (_MODEL_ERROR * np.clip(answers.rates, 0, _MOST_MODEL_RATE)) ** 2
         misfit = ((expected - answers.rates) ** 2) @ (1 / variances)
         weights = np.exp((misfit.min() - misfit) / 2)
         # Users are seldom very alike, and to think so wrongly is costly. Nor do most lie beyond 1.
@@ -140,7 +162,7 @@ def _family() -> tuple[Floats, Integers]:
     medians = np.flatnonzero(_FAR_SIZES[-1] >= SIZES)
     bulks = np.exp(-(((logs - logs[medians, None, None]) / _WIDTHS[:, None]) ** 2) / 2)
     bulks /= bulks.sum(axis=2, keepdims=True)
-    nearby = np.minimum(medians + _NEAR_STEPS, medians[-1]) * len(_WIDTHS) + 2
+    nearby = np.minimum(medians + _NEAR_STEPS, medians[-1]) * len(_WIDTHS) + _NEAR_WIDTH
     far = (np.searchsorted(SIZES, _FAR_SIZES, side="right") - 1) * len(_WIDTHS)
     groups = np.stack(np.broadcast_arrays(nearby, nearby, *far))
     return bulks.reshape(-1, len(SIZES)), np.repeat(groups, len(_WIDTHS), axis=1)

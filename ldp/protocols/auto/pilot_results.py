@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from ldp.mechanisms.clipping import MOST_SHIFTS
 from ldp.mechanisms.field_checks import require, require_count
 from ldp.mechanisms.one_record import OneRecord
 from ldp.mechanisms.oracles import Oracle, best_oracle
-from ldp.protocols.auto.spread import Answers
+from ldp.protocols.auto.user_sizes import SurveyAnswers
 from ldp.shrinkage import Posterior
 
 Mechanism = Literal["auto", "projection", "set"]
@@ -20,6 +20,8 @@ Mechanism = Literal["auto", "projection", "set"]
 
 @dataclass(frozen=True)
 class Task:
+    """The public figures and the options that a run starts from."""
+
     categories: int
     users: int
     budget: float
@@ -45,9 +47,10 @@ class Task:
 
 
 @dataclass(frozen=True, eq=False)
-class Reading:
+class PartEstimate:
     """One part's estimate of the shares, with its variance and the likely size of its bias."""
 
+    kind: ClassVar[str] = "reading"  # its name in stored plans
     raw: Floats
     variance: Floats
     bias: Floats
@@ -56,52 +59,58 @@ class Reading:
     def squared_error(self) -> Floats:
         return self.variance + self.bias**2
 
-    def weight_beside(self, other: Reading) -> Floats:
+    def weight_beside(self, other: PartEstimate) -> Floats:
         return other.squared_error / (self.squared_error + other.squared_error)
+
+    def with_more_bias(self, bias: Floats) -> PartEstimate:
+        return replace(self, bias=np.hypot(self.bias, bias))
 
     def posterior(self) -> Posterior:
         return Posterior(self.raw, np.sqrt(self.squared_error))
 
-    def __add__(self, other: Reading) -> Reading:
+    def __add__(self, other: PartEstimate) -> PartEstimate:
         """Both together, each weighted by its precision."""
         own = self.weight_beside(other)
-        return Reading(
+        return PartEstimate(
             own * self.raw + (1 - own) * other.raw,
             own**2 * self.variance + (1 - own) ** 2 * other.variance,
             own * self.bias + (1 - own) * other.bias,
         )
 
-    def summing_to_one(self) -> Reading:
+    def summing_to_one(self) -> PartEstimate:
         parts = self.squared_error / self.squared_error.sum()
         variance = (1 - 2 * parts) * self.variance + parts**2 * self.variance.sum()
-        return Reading(self.raw - parts * (self.raw.sum() - 1), variance, self.bias)
+        return PartEstimate(self.raw - parts * (self.raw.sum() - 1), variance, self.bias)
 
 
 @dataclass(frozen=True, eq=False)
-class Findings:
+class PilotResults:
+    """What the rounds so far have reported, or what a prior release kept of it."""
+
+    kind: ClassVar[str] = "findings"  # its name in stored plans
     task: Task
     support: Integers | None = None  # of all one-record reports so far
     records: int = 0  # their number
-    refinement: Reading | None = None  # from a projection that ran to improve the centre
-    distances: Answers = field(default_factory=Answers)
-    item_shares: Answers = field(default_factory=Answers)
+    refinement: PartEstimate | None = None  # from a projection that ran to improve the centre
+    distances: SurveyAnswers = field(default_factory=SurveyAnswers)
+    item_shares: SurveyAnswers = field(default_factory=SurveyAnswers)
     warnings: tuple[str, ...] = ()
 
-    def answers(self, mechanism: str) -> Answers:
+    def answers(self, mechanism: str) -> SurveyAnswers:
         return self.distances if mechanism == "projection" else self.item_shares
 
-    def with_records(self, support: Integers, records: int) -> Findings:
+    def with_records(self, support: Integers, records: int) -> PilotResults:
         total = support if self.support is None else self.support + support
         return replace(self, support=total, records=self.records + records)
 
-    def unbiased(self, beside: Floats | None = None) -> Reading:
+    def unbiased(self, beside: Floats | None = None) -> PartEstimate:
         """From the one-record reports. A second opinion keeps a lucky low count from seeming precise."""
         oracle, nothing = self.task.oracle, np.zeros(self.task.categories)
         raw, error = oracle.decode(
             nothing.astype(int) if self.support is None else self.support, self.records
         )
         if beside is None or self.records == 0:
-            return Reading(raw, error**2, nothing)
-        return Reading(
+            return PartEstimate(raw, error**2, nothing)
+        return PartEstimate(
             raw, np.maximum(error**2, oracle.variance(np.clip(beside, 0, 1)) / self.records), nothing
         )

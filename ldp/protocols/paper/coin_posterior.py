@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ldp.arrays import Floats
-from ldp.protocols.paper.answers import Answers
+from ldp.protocols.paper.coin_answers import CoinAnswers
 
 _STEPS_PER_SPREAD = 6
 _ROWS_AT_ONCE = 256
@@ -43,7 +43,7 @@ class Located:
         return 0.5 + (self.heads - 0.5) / kept, self.variances / kept
 
 
-def locate(answers: Answers) -> Located:
+def locate(answers: CoinAnswers) -> Located:
     cells = math.ceil(_STEPS_PER_SPREAD * (np.pi / 2) / answers.spread)
     grid = (np.arange(cells) + 0.5) * (np.pi / 2) / cells
     starts = range(0, len(answers.counts), _ROWS_AT_ONCE)
@@ -53,7 +53,7 @@ def locate(answers: Answers) -> Located:
     return Located(heads, variances, likeliest, float(prior @ (np.sin(grid) ** 2 - 0.5) ** 2))
 
 
-def _fit_prior(chunks: list[Answers], grid: Floats) -> Floats:
+def _fit_prior(chunks: list[CoinAnswers], grid: Floats) -> Floats:
     """The mixture of a flat law and bells around 1/2 that best explains all rows, by EM.
 
     Most coins lie within about ‖p‖₂/2 of 1/2, and knowing so rules out most wrong intervals.
@@ -70,7 +70,7 @@ def _fit_prior(chunks: list[Answers], grid: Floats) -> Floats:
     return weights @ shapes / weights.sum()
 
 
-def _summarize(answers: Answers, grid: Floats, prior: Floats) -> Floats:
+def _summarize(answers: CoinAnswers, grid: Floats, prior: Floats) -> Floats:
     """The mean, variance and likeliest angle of each row, on a grid made fine wherever a row may lie."""
     coarse = answers.log_likelihood(grid)
     possible = (coarse > coarse.max(axis=1, keepdims=True) - _NEGLIGIBLE).any(axis=0)

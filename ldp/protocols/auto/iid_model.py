@@ -1,4 +1,4 @@
-"""The paper's users, imagined for given shares: what they would answer, and so how to tell they are not."""
+"""The paper's users, imagined for given shares: how large they are, and what they would answer."""
 
 from __future__ import annotations
 
@@ -8,14 +8,17 @@ from functools import cached_property
 import numpy as np
 
 from ldp.arrays import Floats
+from ldp.iid_users import iid_users
 from ldp.mechanisms.frame import Frame
 from ldp.mechanisms.randomness import SeededRandom
-from ldp.mechanisms.survey import Survey
-from ldp.protocols.auto.spread import Answers, Spread, yes_chance
+from ldp.mechanisms.survey import Survey, yes_chance
+from ldp.protocols.auto.user_sizes import SizeDistribution
 from ldp.users import Users
 
-_ENTRIES = 2**18
-_MOST_RECORDS = 2**20
+# Limits on the imagined users, which keep planning fast: their distinct items in all, their number, and
+# the records of each.
+_ENTRIES, _MOST_USERS, _MOST_RECORDS = 2**18, 4000, 2**20
+_LEAST_LOPSIDEDNESS = 0.05  # a sample of this size cannot show that there is none
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,19 +29,17 @@ class IidModel:
     @cached_property
     def _users(self) -> Users:
         """Drawn from public figures alone, so a fixed seed costs no privacy."""
-        from ldp.simulation import iid_users
-
         records = min(self.records, _MOST_RECORDS)
-        users = int(np.clip(_ENTRIES // min(records, len(self.shares)), 1, 4000))
+        users = int(np.clip(_ENTRIES // min(records, len(self.shares)), 1, _MOST_USERS))
         return iid_users(self.shares / self.shares.sum(), users, records, SeededRandom(0))[0]
 
-    def distances(self, frame: Frame, offset: float) -> Spread:
+    def distances(self, frame: Frame, offset: float) -> SizeDistribution:
         sizes = np.sqrt(np.sort(frame.distances(self._users)) ** 2 + offset + 1e-12)
-        return Spread(sizes, np.full(len(sizes), 1 / len(sizes)))
+        return SizeDistribution(sizes, np.full(len(sizes), 1 / len(sizes)))
 
-    def item_shares(self) -> Spread:
+    def item_shares(self) -> SizeDistribution:
         counts, entries = np.unique(self._users.counts, return_counts=True)
-        return Spread(counts / self._users.totals[0], counts * entries / self._users.counts.sum())
+        return SizeDistribution(counts / self._users.totals[0], counts * entries / self._users.counts.sum())
 
     def capped_shares(self, limit: float) -> Floats:
         """The mean of users' shares, once each is cut down to the limit."""
@@ -60,24 +61,10 @@ class IidModel:
         clipped = (clipped - self.shares * losses.sum()) / frame.scales
         lengths = losses * distances
         beyond_chance = max(float(clipped @ clipped - lengths @ lengths), 0)
-        return float(np.clip(np.sqrt(beyond_chance) / max(lengths.sum(), 1e-300), 0.05, 1))
+        return float(np.clip(np.sqrt(beyond_chance) / max(lengths.sum(), 1e-300), _LEAST_LOPSIDEDNESS, 1))
 
     def rates(self, survey: Survey, limits: Floats) -> Floats:
         if survey.of_one_record:
             return yes_chance(np.array(1 / self.records), limits)
         spread = self.item_shares() if survey.frame is None else self.distances(survey.frame, 0)
         return spread.rates(limits)
-
-
-def contradicts(survey: Survey, answers: Answers, models: list[IidModel]) -> bool:
-    """Whether the answers lie outside all that these models give, by four standard errors or more."""
-    if len(answers) == 0:
-        return False
-    expected = np.array([model.rates(survey, answers.limits) for model in models])
-    slack = 0.02 + 0.05 * expected.max(axis=0)
-    above, below = (
-        answers.rates - expected.max(axis=0) - slack,
-        expected.min(axis=0) - answers.rates - slack,
-    )
-    scores = np.stack([above, below]) / answers.errors
-    return bool(max(scores.max(), scores.sum(axis=1).max() / np.sqrt(len(answers))) > 4)

@@ -19,20 +19,22 @@ _LEAST_RATE = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
-class Answers:
+class CoinAnswers:
     """`counts[row, question]` holds the noes and yeses. The questions are the patterns, then thresholds."""
 
     coins: PatternCoins
     counts: Integers
     thresholds: tuple[int, ...] = ()
 
-    def refined(self, refinement: ThresholdCoins, counts: Integers) -> Answers:
+    def refined(self, refinement: ThresholdCoins, counts: Integers) -> CoinAnswers:
         thresholds, asked = np.unique(refinement.thresholds, return_inverse=True)
         added = np.zeros((len(counts), len(thresholds), 2), dtype=np.int64)
         added[np.arange(len(counts)), asked] = counts[:, 0]
-        return Answers(self.coins, np.concatenate([self.counts, added], axis=1), tuple(thresholds.tolist()))
+        return CoinAnswers(
+            self.coins, np.concatenate([self.counts, added], axis=1), tuple(thresholds.tolist())
+        )
 
-    def of_rows(self, rows: slice) -> Answers:
+    def of_rows(self, rows: slice) -> CoinAnswers:
         return replace(self, counts=self.counts[rows])
 
     @property

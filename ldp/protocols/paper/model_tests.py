@@ -7,13 +7,13 @@ from statistics import NormalDist
 import numpy as np
 
 from ldp.arrays import Floats
-from ldp.protocols.paper.answers import Answers
+from ldp.protocols.paper.coin_answers import CoinAnswers
 
 _FALSE_ALARM = 1e-6
 _SURPRISE = NormalDist().inv_cdf(1 - _FALSE_ALARM)
 
 
-def counts_are_not_binomial(answers: Answers, likeliest: Floats) -> bool:
+def counts_are_not_binomial(answers: CoinAnswers, likeliest: Floats) -> bool:
     """Whether users' counts spread wider or narrower than a binomial's, or miss it in any other way."""
     coins = answers.coins
     asked = answers.counts.sum(axis=2)
@@ -28,7 +28,7 @@ def counts_are_not_binomial(answers: Answers, likeliest: Floats) -> bool:
     return not spread_fits or _too_large(misfit, int(np.count_nonzero(asked)))
 
 
-def excess_spread(answers: Answers, likeliest: Floats) -> float:
+def excess_spread(answers: CoinAnswers, likeliest: Floats) -> float:
     """The score, in standard deviations, for counts that spread wider than a binomial's.
 
     Unlike users blur each curve, which to first order adds its second derivative. The part of that which

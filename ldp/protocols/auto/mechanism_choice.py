@@ -10,15 +10,24 @@ from ldp.arrays import Floats
 from ldp.mechanisms.hashed_set import MOST_SLOTS, HashedSet
 from ldp.mechanisms.projection import Projection
 from ldp.mechanisms.round import Round
-from ldp.protocols.auto.findings import Findings
-from ldp.protocols.auto.outlook import Clipper, Outlook
+from ldp.protocols.auto.clipping_model import Clipper, ClippingModel
+from ldp.protocols.auto.pilot_results import PilotResults
+from ldp.protocols.paper.design import REGIMES, first_round, predicted_error
 
 CHECK_SHARE = 0.025  # of a main round that clips, who say how much it does
 # A bias is known less well than a variance and spoils intervals too, so it counts this many times.
 _BIAS_PENALTY = 1.3
-_FAR_WEIGHT = 0.45
-_DOUBTFUL_LOSS = 0.35
+# Users beyond this multiple of the limit may all hold one item. This part of their loss is added to the TV.
+_FAR_FACTOR, _FAR_WEIGHT = 2.0, 0.45
+_DOUBTFUL_LOSS = 0.35  # the model of the bias holds for small losses; at this one the predicted TV is doubled
 _MARGIN = 0.93  # a mechanism that clips must promise at most this part of one-record's error
+# The radii to try run from a quantile of the distances at which most users are clipped to past nearly all.
+_RADIUS_COUNT, _LEAST_RADIUS_LEVEL, _MOST_RADIUS_LEVEL, _MOST_RADIUS_FACTOR = 24, 0.4, 0.9995, 1.1
+_BELOW_SURVEYED = (
+    0.85  # further below the smallest limit that was asked about, the fitted distances are a guess
+)
+# The slots to try grow by √2, up to this multiple of what the items at this quantile of shares would fill.
+_MOST_SLOTS_FACTOR, _SMALL_ITEM_LEVEL = 1.5, 0.1
 _SLOTS = sorted({round(2 ** (step / 2)) for step in range(2, 25)})
 
 
@@ -66,8 +75,8 @@ def predicted_tv(shares: Floats, squared_error: Floats) -> float:
 
 
 def choose(
-    findings: Findings,
-    outlook: Outlook,
+    results: PilotResults,
+    model: ClippingModel,
     shares: Floats,
     users: float,
     clipping_share: float = 1 - CHECK_SHARE,
@@ -77,46 +86,39 @@ def choose(
 
     If a mechanism that clips were chosen, the two shares of them would answer it and one-record.
     """
-    task, users, outlook = findings.task, max(users, 1), replace(outlook, shares=shares)
+    task, users, model = results.task, max(users, 1), replace(model, shares=shares)
     one_record = task.oracle.variance(shares) + 1e-12
-    unbiased_precision = (findings.records + users * fallback_share) / one_record
+    unbiased_precision = (results.records + users * fallback_share) / one_record
 
     def priced(mechanism: Clipper) -> Candidate:
-        own = outlook.foresee(mechanism, users * clipping_share).summing_to_one()
+        own = model.predict(mechanism, users * clipping_share).summing_to_one()
         precision = 1 / (own.variance + (_BIAS_PENALTY * own.bias) ** 2)
         tv = predicted_tv(shares, 1 / (precision + unbiased_precision))
         if task.iid_records is None:
-            # Users far beyond the limit may all hold one item, and then their loss adds to the TV in full.
-            tv += _FAR_WEIGHT * outlook.loss(mechanism, 2.0) + _overreach(outlook.loss(mechanism)) * tv
+            doubt = (model.loss(mechanism) / _DOUBTFUL_LOSS) ** 2
+            tv += _FAR_WEIGHT * model.loss(mechanism, _FAR_FACTOR) + doubt * tv
         return Candidate(mechanism, min(tv, 1.0) if task.mechanism == "auto" else tv)
 
-    candidates = {
-        kind: min(map(priced, own), key=_tv) for kind, own in _mechanisms(findings, outlook).items()
-    }
-    one_record_tv = predicted_tv(shares, one_record / (users + findings.records))
+    candidates = {kind: min(map(priced, own), key=_tv) for kind, own in _mechanisms(results, model).items()}
+    one_record_tv = predicted_tv(shares, one_record / (users + results.records))
     return Choice(one_record_tv, candidates, forced=task.mechanism != "auto")
 
 
-def _overreach(loss: float) -> float:
-    """The model of the bias is trusted only for small losses."""
-    return (loss / _DOUBTFUL_LOSS) ** 2
-
-
-def _mechanisms(findings: Findings, outlook: Outlook) -> dict[str, list[Clipper]]:
-    task = findings.task
+def _mechanisms(results: PilotResults, model: ClippingModel) -> dict[str, list[Clipper]]:
+    task = results.task
     kinds: dict[str, list[Clipper]] = {}
     if task.allows("projection"):
-        # Below the smallest limit that was asked about, the fitted distances are a guess.
         least = max(
-            outlook.distances.quantile(0.4),
-            0.0 if task.iid_records else 0.85 * findings.distances.least_limit,
+            model.distances.quantile(_LEAST_RADIUS_LEVEL),
+            0.0 if task.iid_records else _BELOW_SURVEYED * results.distances.least_limit,
         )
-        radii = np.geomspace(least, 1.1 * max(least, outlook.distances.quantile(0.9995)), 24)
+        largest = _MOST_RADIUS_FACTOR * max(least, model.distances.quantile(_MOST_RADIUS_LEVEL))
+        radii = np.geomspace(least, largest, _RADIUS_COUNT)
         kinds["projection"] = [
-            Projection.best(task.budget, outlook.frame, r, task.users) for r in radii.tolist()
+            Projection.best(task.budget, model.frame, r, task.users) for r in radii.tolist()
         ]
     if task.allows("set"):
-        most = min(task.categories, 1.5 / outlook.item_shares.quantile(0.1))
+        most = min(task.categories, _MOST_SLOTS_FACTOR / model.item_shares.quantile(_SMALL_ITEM_LEVEL))
         # One slot is one-record with a worse oracle, so only `set` by name needs it.
         slots = [1] * (task.mechanism == "set") + [count for count in _SLOTS if count <= max(most, 2)]
         if task.iid_records is not None and 1 < task.iid_records <= MOST_SLOTS:
@@ -125,15 +127,13 @@ def _mechanisms(findings: Findings, outlook: Outlook) -> dict[str, list[Clipper]
     return kinds
 
 
-def with_paper(choice: Choice, findings: Findings, shares: Floats, users: float) -> Choice:
+def with_paper(choice: Choice, results: PilotResults, shares: Floats, users: float) -> Choice:
     """Adds the best of the paper's protocols, where its model is assumed."""
-    task = findings.task
+    task = results.task
     if task.iid_records is None or choice.forced:
         return choice
-    from ldp.protocols.paper.design import REGIMES, first_round, predicted_error
-
     sizes = task.categories, task.iid_records, max(int(users), 1), task.budget
     error, regime = min((predicted_error(*sizes, regime), regime) for regime in REGIMES)
-    precision = error**-2 + findings.records / (task.oracle.variance(shares) + 1e-12)
+    precision = error**-2 + results.records / (task.oracle.variance(shares) + 1e-12)
     candidate = Candidate(first_round(*sizes, regime), predicted_tv(shares, 1 / precision))
     return replace(choice, candidates=choice.candidates | {"als": candidate})
