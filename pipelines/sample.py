@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 SECTIONS = ("home", "news", "sport", "weather", "business", "travel", "food", "science", "health", "music")
+LOG_FILE, DOMAIN_FILE = "events.parquet", "domain.txt"
 _DAY = 86_400_000
 _START = np.datetime64("2026-01-01", "ms")
 
@@ -27,8 +28,8 @@ def sample_log(users: int = 20_000, days: int = 3, seed: int = 0) -> pa.Table:
 def write_sample(folder: str | Path, users: int = 20_000) -> pa.Table:
     """Writes events.parquet and domain.txt, and returns the log."""
     log = sample_log(users)
-    pq.write_table(log, Path(folder, "events.parquet"))
-    Path(folder, "domain.txt").write_text("\n".join(SECTIONS) + "\n", encoding="utf-8")
+    pq.write_table(log, Path(folder, LOG_FILE))
+    Path(folder, DOMAIN_FILE).write_text("\n".join(SECTIONS) + "\n", encoding="utf-8")
     return log
 
 

@@ -10,28 +10,37 @@ from ldp.accounting import BOUNDS, DEFAULT_DELTA, DEFAULT_MAX_LOCAL_EPSILON
 def add_budget_flags(parser: argparse.ArgumentParser) -> None:
     flags = parser.add_argument_group("privacy budget (give --local-epsilon or --central-epsilon)")
     flags.add_argument(
-        "--local-epsilon", type=float, metavar="E", help="what each user's report costs, shuffled or not"
+        "--local-epsilon",
+        type=float,
+        metavar="E",
+        help="The privacy cost of each user's report. Smaller is more private and less accurate; values "
+        "from 1 to 8 are usual.",
     )
     flags.add_argument(
         "--central-epsilon",
         type=float,
         metavar="E",
-        help="the target after shuffling; the largest local epsilon that meets it is used",
+        help="The privacy cost of the published result. The job picks the largest local epsilon that "
+        "meets it.",
     )
     flags.add_argument(
         "--delta",
         type=float,
         default=DEFAULT_DELTA,
         metavar="D",
-        help="the delta of the central guarantee (default: %(default)s)",
+        help="The tiny chance that the central guarantee allows to go beyond its epsilon. The default is"
+        " %(default)s.",
     )
     flags.add_argument(
         "--max-local-epsilon",
         type=float,
         metavar="E",
-        help="the most that a central target may raise the local epsilon to, which is all that holds if "
-        f"the shuffler fails (default: {DEFAULT_MAX_LOCAL_EPSILON:g})",
+        help="A central target never raises the local epsilon above this, which is all that holds if the"
+        f" shuffler fails. The default is {DEFAULT_MAX_LOCAL_EPSILON:g}.",
     )
     flags.add_argument(
-        "--bound", choices=BOUNDS, default="clones", help="the shuffle bound (default: %(default)s)"
+        "--bound",
+        choices=BOUNDS,
+        default="clones",
+        help="The theorem that says how much privacy the shuffle adds. The default is %(default)s.",
     )

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import argparse
+from decimal import Decimal, InvalidOperation
 
+from ldp.accounting.checks import MOST_USERS
 from userldp.pipelines.description.job import Job, option_fields
 
 _POSITIONAL = {"log": "records", "input": "records"}
@@ -17,3 +19,14 @@ def job_from(arguments: argparse.Namespace) -> Job:
 def add_runner_flag(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--runner", help=argparse.SUPPRESS)  # known here so that it may precede the input
     parser.set_defaults(beam_flags=())
+
+
+def whole_number(text: str) -> int:
+    """Takes 1e6 as well as 1000000."""
+    try:
+        number = Decimal(text)
+        if 1 <= number <= MOST_USERS and number == int(number):
+            return int(number)
+    except InvalidOperation:
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 1 to {MOST_USERS:,}")

@@ -7,7 +7,7 @@ import argparse
 
 def add_log_flags(parser: argparse.ArgumentParser, domain: bool = True) -> None:
     """With `domain=False` the command gets its domain elsewhere, as from a plan."""
-    parser.add_argument("log", metavar="LOG", help="Parquet, CSV or JSON: a file, a quoted glob or a folder")
+    parser.add_argument("log", metavar="LOG", help="The event log: a file, a quoted glob or a folder.")
     if domain:
         add_domain_flags(parser)
     else:
@@ -16,19 +16,23 @@ def add_log_flags(parser: argparse.ArgumentParser, domain: bool = True) -> None:
         "--max-bad-share",
         type=float,
         metavar="SHARE",
-        help="fail if more than this share of rows cannot be parsed (default: 0.01)",
+        help="Fail if more than this share of the rows cannot be parsed. The default is 0.01.",
     )
 
 
 def add_domain_flags(parser: argparse.ArgumentParser, required: bool = True) -> None:
     parser.add_argument(
-        "--domain", required=required, metavar="FILE", help="the public list of items, one a line"
+        "--domain",
+        required=required,
+        metavar="FILE",
+        help="The public list of items, one a line. Do not take it from the log.",
     )
     parser.add_argument(
         "--unknown",
         choices=("other", "error"),
         default="other",
-        help="count items outside the domain in a last row, (other), or refuse them (default: other)",
+        help="Count items outside the domain in a last row named (other), which is the default, or "
+        "refuse them.",
     )
     _add_encoding_flag(parser)
 
@@ -40,23 +44,24 @@ def add_column_flags(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup
             f"--{role}-column",
             default=default,
             metavar="NAME",
-            help=f"where each row's {role} is (default: {default})",
+            help=f"The column that holds each row's {role}. The default is {default}.",
         )
     group.add_argument(
         "--time-format",
         metavar="FORMAT",
-        help="for times that are ambiguous: dmy, mdy, ymd, s, ms, us, ns, spreadsheet, or a strptime pattern",
+        help="Say how to read ambiguous times: dmy, mdy, ymd, s, ms, us, ns, spreadsheet, or a strptime "
+        "pattern.",
     )
     group.add_argument(
         "--log-timezone",
         default="UTC",
         metavar="ZONE",
-        help="the zone of times that name none (default: UTC)",
+        help="Times that name no zone are read in this one. The default is UTC.",
     )
     return group
 
 
 def _add_encoding_flag(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--encoding", metavar="NAME", help="the code page of text files that are not Unicode, such as cp1252"
+        "--encoding", metavar="NAME", help="The code page of text files that are not Unicode, such as cp1252."
     )

@@ -11,14 +11,18 @@ from userldp.pipelines.cli.job_flags import add_runner_flag
 
 
 def add_party_flags(parser: argparse.ArgumentParser, output: str) -> None:
-    parser.add_argument("--plan", required=True, metavar="FILE", help="from 'ldp plan' or 'ldp aggregate'")
+    parser.add_argument(
+        "--plan", required=True, metavar="FILE", help="The plan that 'ldp plan' or 'ldp aggregate' wrote."
+    )
     parser.add_argument("--output", required=True, metavar="FOLDER", help=output)
-    parser.add_argument("--overwrite", action="store_true", help="replace an earlier result there")
+    parser.add_argument("--overwrite", action="store_true", help="Replace an earlier result in the output.")
     add_runner_flag(parser)
 
 
 def add_report_paths(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("reports", nargs="+", help="batches, report files, folders or patterns")
+    parser.add_argument(
+        "reports", nargs="+", help="The reports to read: batches, files, folders or quoted patterns."
+    )
 
 
 def describe_plan(plan: Plan, path: str) -> str:

@@ -13,22 +13,12 @@ from contextvars import copy_context
 from typing import NoReturn
 
 from ldp.errors import BudgetError, InputError
+from userldp.pipelines.cli.commands import ABOUT, COMMANDS
 from userldp.pipelines.cli.flag_names import as_flags
+from userldp.pipelines.cli.help_text import explained
 from userldp.pipelines.notices import notify, wording
 
-# Only the module of the command that runs is imported, which keeps `ldp --help` quick.
-COMMANDS = {
-    "estimate": "turn an event log into a private histogram",
-    "stream": "release a histogram for each window of a live stream",
-    "advise": "predict each protocol's error before any data is spent",
-    "account": "convert between the local and the central guarantee",
-    "ledger": "keep a total budget across releases",
-    "plan": "write the public plan that devices answer",
-    "privatize": "turn records into reports under a plan",
-    "shuffle": "strip and permute reports",
-    "aggregate": "turn reports into a release or the next plan",
-    "simulate": "measure protocols on generated users",
-}
+_BEAM_FLAGS = "Beam's own flags, such as --runner, may follow. With none, the job runs in this process."
 FAILED, BAD_INPUT, OVER_BUDGET, INTERRUPTED, PIPE_CLOSED = 1, 2, 3, 130, 141
 
 
@@ -38,22 +28,22 @@ class Parser(argparse.ArgumentParser):
 
 
 def build_parser(command: str | None) -> Parser:
-    parser = Parser(prog="ldp", description="Histograms that protect all of a user's records at once.")
+    about = explained(ABOUT, f"ldp sample\n  {COMMANDS['estimate'][1]}")
+    parser = Parser(prog="ldp", **{name: value for name, value in about.items() if name != "help"})
     if command == "--version":
         from importlib.metadata import version  # slow to import
 
         parser.add_argument("--version", action="version", version=f"userldp {version('userldp')}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for name, summary in COMMANDS.items():
-        subparser = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+    for name, (description, example) in COMMANDS.items():
+        subparser = commands.add_parser(name, **explained(description, example))
+        # Only the module of the command that runs is imported, which keeps `ldp --help` quick.
         if name == command:
             module = importlib.import_module(f"userldp.pipelines.cli.commands.{name}_command")
             module.configure(subparser)
             subparser.set_defaults(run=module.run)
             if subparser.get_default("beam_flags") is not None:
-                subparser.epilog = (
-                    "Beam's own flags, such as --runner, may follow. With none, the job runs in this process."
-                )
+                subparser.epilog = f"{_BEAM_FLAGS}\n\n{subparser.epilog}"
     return parser
 
 

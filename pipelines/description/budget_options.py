@@ -50,6 +50,10 @@ class BudgetOptions:
             raise InputError(
                 "a stream needs a total budget; give `total_local_epsilon` or `total_central_epsilon`"
             )
+        if self.local_epsilon is not None or self.central_epsilon is not None:
+            raise InputError(
+                "a total sets each window's budget; leave out `local_epsilon` and `central_epsilon`"
+            )
         if central is None and cap is not None:
             raise InputError(
                 "`max_local_epsilon` caps a central total; give `total_central_epsilon` or leave it out"

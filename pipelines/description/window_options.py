@@ -68,9 +68,7 @@ class WindowOptions:
 
         windows = self.resolve()
         if windows is None or self.first_window is None or self.windows is None:
-            raise InputError(
-                "a total is shared by a fixed list of windows; give `window`, `first_window` and `windows`"
-            )
+            raise InputError("the list of windows is incomplete; give `window`, `first_window` and `windows`")
         try:
             first = parse_time(str(self.first_window), time_zone=self.timezone or "UTC")
         except InputError:

@@ -17,17 +17,16 @@ from userldp.pipelines.jobs.check_job import Check, run_check
 from userldp.pipelines.jobs.detached import launch
 from userldp.pipelines.jobs.prior_lookup import method_of
 from userldp.pipelines.jobs.request import Request
+from userldp.pipelines.jobs.total import bind_batch_output, check_batch_output
 from userldp.pipelines.jobs.window_choice import WindowChoice, unfinished_notice
 from userldp.pipelines.notices import notify
-from userldp.pipelines.publishing import check_series_destination, has_release, publish_series, read_release
+from userldp.pipelines.publishing import has_release, publish_series, read_release
 from userldp.pipelines.publishing.delivery import Delivery, release_candidate
-from userldp.pipelines.publishing.release_folder import holds
 from userldp.pipelines.publishing.series_folder import folder_of, window_folder
 from userldp.pipelines.reading import Log
 from userldp.pipelines.runners.dataflow import check_dataflow
 from userldp.pipelines.runners.runner import is_detached, is_embedded
 from userldp.pipelines.runners.workspace import workspace
-from userldp.pipelines.streaming.terms import TERMS
 
 
 def run_estimate(job: Job) -> Release | Series | Check | None:
@@ -48,6 +47,7 @@ def run_estimate(job: Job) -> Release | Series | Check | None:
             conclude = partial(
                 _conclude, job.destination.folder, job.budget.delta, batch.choice is not None, copy
             )
+            bind_batch_output(job, batch.domain)
             launch(batch if to_run else None, options, job.destination.folder, conclude, _if_empty(job))
             return None
         if to_run:
@@ -80,7 +80,8 @@ def _refuse_conflicts(job: Job, options: PipelineOptions) -> None:
 
 
 def _batch_job(job: Job, options: PipelineOptions, spill: str | None) -> BatchJob:
-    budget, domain = job.budget.resolve(), job.question.resolve(job.source)
+    sharing = len(job.windows.schedule()) if job.budget.is_total else None
+    budget, domain = job.budget.resolve(sharing), job.question.resolve(job.source)
     request, choice, output = Request.of(job, domain), WindowChoice.of(job.windows), job.destination.output
     only = None if choice is None else choice.only_window
     method = method_of(job, domain, before=only.start if only else None)
@@ -115,11 +116,7 @@ def _prepare(job: Job, batch: BatchJob, delivery: Delivery) -> tuple[list[Releas
     """Checks the destination. Gives the release if it was made before, and whether work is left."""
     choice, output, earlier = batch.choice, job.destination.output, None
     if output is not None and choice is not None:
-        check_series_destination(output)
-        if holds(output, TERMS):
-            raise InputError(
-                f"{output} belongs to a stream, whose total would not cover these; choose another output"
-            )
+        check_batch_output(job, batch.domain)
     if choice is None and output is not None:
         # Without a ledger too, a failed load of the table is retried without a new draw.
         reload = job.destination.output_table is not None and delivery.ledger is None and has_release(output)
@@ -151,6 +148,13 @@ def _run(
     if complaint and not outcome.releases and not (batch.choice and outcome.withheld):
         raise InputError(complaint)
     notify(*outcome.notices, *outcome.withheld)
+    if outcome.releases:
+        bind_batch_output(job, batch.domain)
+    if len(outcome.releases) > 1 and not job.budget.is_total:
+        notify(
+            f"the epsilon is for each window, and these {len(outcome.releases):,} add up; "
+            "to fix the total instead, give `total_local_epsilon` or `total_central_epsilon`"
+        )
     return delivery.deliver(
         [
             release_candidate(own, None if output is None else folder_of(own, output))

@@ -14,13 +14,13 @@ from apache_beam.options.pipeline_options import PipelineOptions, StandardOption
 
 from ldp.accounting import Budget
 from ldp.accounting.rounding import figure
-from ldp.documents import digest
 from ldp.domain import Domain
 from ldp.errors import BudgetError, InputError
 from ldp.parties.plan import Plan
 from ldp.releases.series import Series
 from userldp.pipelines.description.job import Job, changed_options
 from userldp.pipelines.jobs.prior_lookup import method_of
+from userldp.pipelines.jobs.total import terms_of
 from userldp.pipelines.jobs.window_choice import unfinished_notice
 from userldp.pipelines.notices import notify
 from userldp.pipelines.publishing import publish_series
@@ -31,7 +31,7 @@ from userldp.pipelines.streaming.following import run_stream
 from userldp.pipelines.streaming.messages import EventFormat, ParseEvents
 from userldp.pipelines.streaming.replay import read_events, replay
 from userldp.pipelines.streaming.sources import is_broker, read_broker
-from userldp.pipelines.streaming.terms import Terms, already_released, bind_output
+from userldp.pipelines.streaming.terms import already_released, bind_output
 from userldp.pipelines.streaming.window_publisher import PublishFn, forget_withheld, has_outcome
 from userldp.transforms.streaming.closing import DEFAULT_SHARDS
 from userldp.transforms.streaming.schedule import Schedule
@@ -65,7 +65,7 @@ def run_stream_job(job: Job) -> Series | None:
         pipeline = new_pipeline(options)
         _build(pipeline | "Read" >> source, event_format, release, publish, letters)
     if not options.view_as(TestOptions).dry_run or is_embedded(options):
-        bind_output(output, _terms(job, schedule, domain, plan), schedule)
+        bind_output(output, terms_of(job, schedule, domain, plan, _shards(job)), schedule)
         forget_withheld(output, last)
     notify(_opening(job, schedule))
     counters = run_stream(pipeline, partial(has_outcome, output, last) if live else None)
@@ -171,22 +171,6 @@ def _in_finished_windows(events: pa.RecordBatch, job: Job, schedule: Schedule) -
     if len(finished) < len(events):
         notify(unfinished_notice(start))
     return finished
-
-
-def _terms(job: Job, schedule: Schedule, domain: Domain, plan: Plan | None) -> Terms:
-    return Terms(
-        first_window=schedule.window(0).fields()["start"],
-        window=f"{parse_duration(str(job.windows.window), '`window`') // 1000}s",
-        timezone=job.windows.timezone,
-        windows=len(schedule),
-        total_local_epsilon=job.budget.total_local_epsilon,
-        total_central_epsilon=job.budget.total_central_epsilon,
-        delta=job.budget.delta,
-        allowed_lateness=f"{schedule.lateness // 1000}s",
-        shards=_shards(job),
-        domain=digest(list(domain.labels)),
-        plan=None if plan is None else plan.fingerprint,
-    )
 
 
 def _opening(job: Job, schedule: Schedule) -> str:

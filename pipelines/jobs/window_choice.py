@@ -5,21 +5,24 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
-from ldp.errors import InputError
+from ldp.errors import BudgetError, InputError
 from ldp.releases.release import Window
 from userldp.pipelines.description.window_options import WindowOptions
 from userldp.pipelines.jobs.request import Request
 from userldp.pipelines.publishing import read_release, released_windows
 from userldp.transforms.windows import Windows, milliseconds, moment
 
+_ALL_TIME = range(-(2**62), 2**62)
+
 
 @dataclass(frozen=True)
 class WindowChoice:
-    """Windows go by their start. All are wanted, or `only` one, less those that are `done`."""
+    """Windows go by their start. Those in `span` are wanted, or `only` one, less those that are `done`."""
 
     windows: Windows
     only: int | None = None
     unfinished_from: int | None = None
+    span: range = _ALL_TIME
     done: Mapping[int, str | None] = field(default_factory=dict)  # each with how it differs from this job
 
     @classmethod
@@ -27,7 +30,14 @@ class WindowChoice:
         windows = options.resolve()
         if windows is None:
             return None
-        return cls(windows, options.only_start(windows), options.unfinished_from(windows))
+        span, only = _ALL_TIME, options.only_start(windows)
+        if options.first_window is not None or options.windows is not None:
+            span = range(*options.schedule().edges[[0, -1]].tolist())
+        if only is not None and only not in span:
+            raise BudgetError(
+                "`date` lies outside the `windows` from `first_window` on; give a date among them"
+            )
+        return cls(windows, only, options.unfinished_from(windows), span)
 
     @property
     def only_window(self) -> Window | None:
@@ -50,7 +60,7 @@ class WindowChoice:
         """Asked of each window that the log has a record in."""
         if complaint := self.done.get(start):
             raise InputError(complaint)
-        return start not in self.done and self.only in (None, start)
+        return start in self.span and start not in self.done and self.only in (None, start)
 
     def is_unfinished(self, start: int) -> bool:
         return self.unfinished_from is not None and start >= self.unfinished_from

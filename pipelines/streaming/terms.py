@@ -60,7 +60,9 @@ def already_released(output: str, schedule: Schedule) -> frozenset[int]:
     if not present:
         return frozenset()
     if not storage.exists(storage.join(output, TERMS)):
-        raise InputError(f"{output} holds releases that are not a stream's; choose another output")
+        raise InputError(
+            f"{output} holds releases that are not a stream's or under a total; choose another output"
+        )
     return frozenset(index for index in range(len(schedule)) if schedule.window(index) in present)
 
 
@@ -82,6 +84,6 @@ def _hold_to(recorded: Terms, asked: Terms, path: str) -> None:
             if value is not None and name in ("domain", "plan"):
                 setting = f"another {flag}"
             raise BudgetError(
-                f"{path} records a stream with {setting}, and other terms could spend its budget again; "
-                "restart with the same, or give a new stream an output and a budget of its own"
+                f"{path} records a total budget with {setting}, and other terms could spend it again; "
+                "restart with the same, or start anew with another output and a budget of its own"
             )

@@ -5,28 +5,29 @@ from __future__ import annotations
 import argparse
 import json
 import textwrap
-from decimal import Decimal, InvalidOperation
 
 from ldp.accounting import Composition, Guarantee, account, calibrate_releases, compose
-from ldp.accounting.checks import MOST_USERS, checked_releases
+from ldp.accounting.checks import checked_releases
 from ldp.accounting.rounding import figure
 from ldp.errors import InputError
 from userldp.pipelines.cli.budget_flags import add_budget_flags
-from userldp.pipelines.cli.job_flags import job_from
+from userldp.pipelines.cli.job_flags import job_from, whole_number
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--users", type=whole_number, required=True, metavar="N", help="users in a release")
+    parser.add_argument(
+        "--users", type=whole_number, required=True, metavar="N", help="The number of users in a release."
+    )
     add_budget_flags(parser)
     parser.add_argument(
         "--releases",
         type=whole_number,
         default=1,
         metavar="R",
-        help="add up this many releases about the same people; --local-epsilon is then each one's, and "
-        "--central-epsilon and --delta are totals (default: 1)",
+        help="Add up this many releases about the same people. Then --local-epsilon is for each, and "
+        "--central-epsilon and --delta are totals. The default is 1.",
     )
-    parser.add_argument("--json", action="store_true", help="print the figures as one JSON object")
+    parser.add_argument("--json", action="store_true", help="Print the figures as one JSON object.")
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -66,14 +67,3 @@ def _figures(each: Guarantee, total: Composition | None) -> dict[str, object]:
         "central_epsilon_per_release": each.central_epsilon,
         "lower_bound": each.lower_bound,
     }
-
-
-def whole_number(text: str) -> int:
-    """Takes 1e6 as well as 1000000."""
-    try:
-        number = Decimal(text)
-        if 1 <= number <= MOST_USERS and number == int(number):
-            return int(number)
-    except InvalidOperation:
-        pass
-    raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 1 to {MOST_USERS:,}")

@@ -14,8 +14,7 @@ from ldp.protocols import DEFAULT_PROTOCOL, protocol_names
 from ldp.protocols.method import Method
 from ldp.simulation.advice import DEFAULT_SKEW, Advice, Scenario
 from userldp.pipelines.cli.budget_flags import add_budget_flags
-from userldp.pipelines.cli.commands.account_command import whole_number
-from userldp.pipelines.cli.job_flags import job_from
+from userldp.pipelines.cli.job_flags import job_from, whole_number
 
 _CAVEAT = (
     "These figures are for users who are alike, with shares that fall as rank^-{skew:g}. The more users\n"
@@ -24,31 +23,42 @@ _CAVEAT = (
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--users", type=whole_number, metavar="N", help="the number of users")
-    parser.add_argument("--categories", type=int, required=True, metavar="K", help="the items in the domain")
     parser.add_argument(
-        "--records-per-user", type=whole_number, default=1, metavar="M", help="a typical user's (default: 1)"
+        "--users", type=whole_number, metavar="N", help="The number of users that you expect."
+    )
+    parser.add_argument(
+        "--categories", type=int, required=True, metavar="K", help="The number of items in the domain."
+    )
+    parser.add_argument(
+        "--records-per-user",
+        type=whole_number,
+        default=1,
+        metavar="M",
+        help="The number of records that a typical user has. The default is 1.",
     )
     parser.add_argument(
         "--skew",
         type=float,
         default=DEFAULT_SKEW,
         metavar="S",
-        help="suppose that shares fall as rank^-S; 0 is uniform (default: %(default)s)",
+        help="Suppose that the item of rank r has a share proportional to r^-S; 0 makes all equal. The "
+        "default is %(default)s.",
     )
     parser.add_argument(
         "--target-tv",
         type=float,
         metavar="TV",
-        help="the wanted error; leave out either --users or the budget, and it is solved for",
+        help="The error that you can accept, as a total variation from 0 to 1. Leave out either --users "
+        "or the budget, and it is worked out.",
     )
     parser.add_argument(
         "--protocol",
         choices=protocol_names(),
-        help="advise on this one only (default: all, or auto and one-record with --target-tv)",
+        help="Advise on this protocol only. The default is all of them, or auto and one-record with "
+        "--target-tv.",
     )
     add_budget_flags(parser)
-    parser.add_argument("--json", action="store_true", help="print the figures as JSON")
+    parser.add_argument("--json", action="store_true", help="Print the figures as JSON.")
 
 
 def run(arguments: argparse.Namespace) -> None:

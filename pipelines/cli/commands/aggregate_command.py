@@ -18,11 +18,14 @@ from userldp.pipelines.publishing.delivery import NEXT_PLAN, plan_path
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add_report_paths(parser)
-    add_party_flags(parser, output=f"where to write the release or, after an early round, {NEXT_PLAN}")
+    add_party_flags(parser, output=f"The folder for the release or, after an early round, for {NEXT_PLAN}.")
     parser.add_argument(
-        "--confidence", type=float, default=0.95, help="of each interval (default: %(default)s)"
+        "--confidence",
+        type=float,
+        default=0.95,
+        help="How often an interval should hold the true value. The default is %(default)s.",
     )
-    parser.add_argument("--ledger", metavar="FILE", help="pay from this ledger, and refuse to overspend it")
+    parser.add_argument("--ledger", metavar="FILE", help="Pay from this ledger, and refuse to overspend it.")
     parser.add_argument("--title", metavar="TEXT", help="The heading of the report.")
 
 

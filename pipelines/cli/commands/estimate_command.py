@@ -9,6 +9,7 @@ from userldp.pipelines.cli.budget_flags import add_budget_flags
 from userldp.pipelines.cli.job_flags import add_runner_flag, job_from
 from userldp.pipelines.cli.log_flags import add_log_flags
 from userldp.pipelines.cli.method_flags import add_method_flags
+from userldp.pipelines.cli.window_flags import add_window_flags
 from userldp.pipelines.description.window_options import WINDOW_MIN_USERS
 
 
@@ -19,11 +20,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_method_flags(parser)
 
     output = parser.add_argument_group("output")
-    output.add_argument("--output", metavar="FOLDER", help="where the release goes")
+    output.add_argument("--output", metavar="FOLDER", help="The folder that the release is written to.")
     output.add_argument(
         "--output-table",
         metavar="TABLE",
-        help="keep bq://PROJECT.DATASET.TABLE as a copy of what is published there; LOG may be a table too",
+        help="Keep bq://PROJECT.DATASET.TABLE as a copy of what is published. The log may be such a "
+        "table too.",
     )
     output.add_argument(
         "--check",
@@ -32,40 +34,48 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "error to expect. Nothing is drawn, spent or written. Do not build a domain from what it shows.",
     )
     output.add_argument("--title", metavar="TEXT", help="The heading of the report.")
-    output.add_argument("--overwrite", action="store_true", help="replace a release that is there")
-    output.add_argument("--ledger", metavar="PATH", help="pay from this ledger; see 'ldp ledger'")
     output.add_argument(
-        "--confidence", type=float, default=0.95, metavar="C", help="of the intervals (default: %(default)s)"
+        "--overwrite",
+        action="store_true",
+        help="Replace a release that is there. This spends the budget again.",
+    )
+    output.add_argument(
+        "--ledger",
+        metavar="PATH",
+        help="Pay from this ledger, which keeps a total across runs; see 'ldp ledger'.",
+    )
+    output.add_argument(
+        "--confidence",
+        type=float,
+        default=0.95,
+        metavar="C",
+        help="How often an interval should hold the true value. The default is %(default)s.",
     )
     output.add_argument(
         "--min-users",
         type=int,
         metavar="N",
-        help=f"withhold a release with fewer (default: {WINDOW_MIN_USERS} for a window, else 1)",
+        help=f"Withhold a release with fewer users. The default is {WINDOW_MIN_USERS} for a window, and "
+        "else 1.",
     )
 
-    windows = parser.add_argument_group("windows")
+    windows = add_window_flags(parser, stream=False)
     windows.add_argument(
-        "--window", metavar="LENGTH", help="one release for each 15m, 1h, 1d, 1w, ... of --time-column"
-    )
-    windows.add_argument(
-        "--timezone", metavar="ZONE", help="start days at midnight there, such as Europe/Paris"
-    )
-    windows.add_argument(
-        "--date", metavar="WHEN", help="release only the window that holds this ISO 8601 date or time"
+        "--date", metavar="WHEN", help="Release only the window that holds this ISO 8601 date or time."
     )
 
-    windows.add_argument(
-        "--release-unfinished",
-        action="store_true",
-        help="Release windows that have not ended yet, too. Their later records can never be added.",
-    )
     tuning = parser.add_argument_group("rarely needed")
     tuning.add_argument(
-        "--shards", type=int, metavar="N", help="groups of users (default: one for each million rows)"
+        "--shards",
+        type=int,
+        metavar="N",
+        help="Cut the users into this many groups. The default is one for each million rows.",
     )
     tuning.add_argument(
-        "--seed", type=int, metavar="N", help="repeatable noise for tests; the release is NOT private"
+        "--seed",
+        type=int,
+        metavar="N",
+        help="Make the noise repeatable, for tests. The release is then NOT private.",
     )
 
 

@@ -8,29 +8,43 @@ from typing import Any
 
 from ldp.accounting import DEFAULT_DELTA
 from ldp.accounting.rounding import figure
+from userldp.pipelines.cli.help_text import explained
 from userldp.pipelines.publishing.ledger import Ledger
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     actions = parser.add_subparsers(dest="action", required=True, metavar="ACTION")
-    init = actions.add_parser("init", help="start a ledger with a total budget", allow_abbrev=False)
-    init.add_argument("path", help="the SQLite file to make")
+    init = actions.add_parser(
+        "init",
+        **explained("Start a ledger with a total budget.", "ldp ledger init budget.db --central-epsilon 1"),
+    )
+    init.add_argument("path", help="The ledger, which is one SQLite file.")
     init.add_argument(
-        "--central-epsilon", type=float, required=True, metavar="E", help="the total of all releases"
+        "--central-epsilon",
+        type=float,
+        required=True,
+        metavar="E",
+        help="The most that all the releases may cost together.",
     )
     init.add_argument(
-        "--delta", type=float, default=DEFAULT_DELTA, metavar="D", help="its delta (default: %(default)s)"
+        "--delta",
+        type=float,
+        default=DEFAULT_DELTA,
+        metavar="D",
+        help="The delta of that total. The default is %(default)s.",
     )
     init.add_argument(
         "--local-epsilon",
         "--max-local-epsilon",
         type=float,
         metavar="E",
-        help="a cap on the sum of all releases' local epsilons (default: none)",
+        help="Also cap the sum of all the releases' local epsilons. By default there is no cap.",
     )
-    show = actions.add_parser("show", help="list the spends and their total", allow_abbrev=False)
-    show.add_argument("path", help="the ledger")
-    show.add_argument("--json", action="store_true", help="print one JSON object")
+    show = actions.add_parser(
+        "show", **explained("List the spends and their total.", "ldp ledger show budget.db")
+    )
+    show.add_argument("path", help="The ledger, which is one SQLite file.")
+    show.add_argument("--json", action="store_true", help="Print one JSON object.")
 
 
 def run(arguments: argparse.Namespace) -> None:

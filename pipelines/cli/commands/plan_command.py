@@ -13,12 +13,18 @@ from userldp.pipelines.cli.party_flags import describe_plan
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--users", type=int, required=True, metavar="N", help="the fewest users you count on, in all rounds"
+        "--users",
+        type=int,
+        required=True,
+        metavar="N",
+        help="The fewest users that you count on, in all rounds together.",
     )
-    parser.add_argument("--output", required=True, metavar="FILE", help="where to write the plan")
-    parser.add_argument("--overwrite", action="store_true", help="replace a file that is there")
     parser.add_argument(
-        "--seed", type=int, help="for tests: allow seeded reports, and mark all as not private"
+        "--output", required=True, metavar="FILE", help="The file that the plan is written to."
+    )
+    parser.add_argument("--overwrite", action="store_true", help="Replace a file that is there.")
+    parser.add_argument(
+        "--seed", type=int, help="Allow seeded reports, for tests, and mark all results as not private."
     )
     add_domain_flags(parser)
     add_budget_flags(parser)

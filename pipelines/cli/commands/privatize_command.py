@@ -10,20 +10,23 @@ from userldp.pipelines.cli.party_flags import add_party_flags
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    add_party_flags(parser, output="where to write the reports")
+    add_party_flags(parser, output="The folder that the reports are written to.")
     parser.add_argument(
         "--max-local-epsilon",
         type=float,
         required=True,
         metavar="E",
-        help="refuse a plan that costs a user more",
+        help="Refuse a plan that costs a user more than this.",
     )
     parser.add_argument(
         "--memory",
         metavar="FOLDER",
-        help="a local folder that keeps each user to one report in a collection; needed for several rounds",
+        help="A local folder that keeps each user to one report in a collection. A plan of several "
+        "rounds needs it.",
     )
-    parser.add_argument("--seed", type=int, help="for tests, with a plan made with --seed")
+    parser.add_argument(
+        "--seed", type=int, help="Make the noise repeatable, for tests, under a plan made with --seed."
+    )
     add_log_flags(parser, domain=False)
 
 

@@ -14,13 +14,13 @@ from userldp.pipelines.cli.party_flags import (
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add_report_paths(parser)
-    add_party_flags(parser, output="where to write the shuffled batch")
+    add_party_flags(parser, output="The folder that the shuffled batch is written to.")
     parser.add_argument(
         "--min-reports",
         type=int,
         default=DEFAULT_MIN_REPORTS,
         metavar="N",
-        help="refuse fewer valid reports than this, or than the plan needs (default: %(default)s)",
+        help="Refuse fewer valid reports than this, or than the plan needs. The default is %(default)s.",
     )
 
 

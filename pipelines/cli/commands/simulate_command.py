@@ -28,15 +28,24 @@ def configure(parser: argparse.ArgumentParser) -> None:
     sweep = parser.add_argument_group(
         "what to measure", "Give one of the first four several values to sweep it."
     )
-    sweep.add_argument("--categories", type=int, nargs="+", metavar="K", help="the size of the domain")
     sweep.add_argument(
-        "--records-per-user", type=int, nargs="+", metavar="M", help="independent records a user"
+        "--categories", type=int, nargs="+", metavar="K", help="The number of items in the domain."
     )
-    sweep.add_argument("--users", type=int, nargs="+", metavar="N", help="the number of users")
-    sweep.add_argument("--local-epsilon", type=float, nargs="+", metavar="E", help="each user's budget")
+    sweep.add_argument(
+        "--records-per-user",
+        type=int,
+        nargs="+",
+        metavar="M",
+        help="The number of independent records that each user has.",
+    )
+    sweep.add_argument("--users", type=int, nargs="+", metavar="N", help="The number of users.")
+    sweep.add_argument(
+        "--local-epsilon", type=float, nargs="+", metavar="E", help="The privacy cost of each user's report."
+    )
     sweep.add_argument(
         "--distribution",
-        help="uniform (default), zipf[:EXPONENT], paninski[:GAP], weights like 0.6,0.4, or a file of them",
+        help="The true shares: uniform, which is the default, zipf[:EXPONENT], paninski[:GAP], weights "
+        "like 0.6,0.4, or a file of them.",
     )
     names = [*protocol_names(), ALL_SAMPLE]
     sweep.add_argument(
@@ -44,24 +53,33 @@ def configure(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         choices=names,
         metavar="NAME",
-        help=f"any of {', '.join(names)}; default: {' '.join(PAPER_PROTOCOLS)}",
+        help=f"Measure any of {', '.join(names)}. The default is {' '.join(PAPER_PROTOCOLS)}.",
     )
-    sweep.add_argument("--regime", choices=REGIMES, help="force a regime on als and als-one-round")
     sweep.add_argument(
-        "--assume-iid", action="store_true", help="let the protocols that can assume the model"
+        "--regime", choices=REGIMES, help="Force one of the paper's regimes on als and als-one-round."
+    )
+    sweep.add_argument(
+        "--assume-iid", action="store_true", help="Let the protocols assume that all users are alike."
     )
     parser.add_argument(
         "--paper",
         nargs="*",
         choices=list(paper_experiments()),
-        help="run all of the paper's experiments, or only these figures",
+        help="Run all of the paper's experiments, or only these figures.",
     )
     parser.add_argument(
-        "--runs", type=int, help=f"at each point; default: {_DEFAULT_RUNS}, or the experiment's"
+        "--runs",
+        type=int,
+        help=f"Repeat each point this often. The default is {_DEFAULT_RUNS}, or the experiment's own number.",
     )
-    parser.add_argument("--seed", type=int, default=0, help="default: %(default)s")
-    parser.add_argument("--output", metavar="FOLDER", help=f"where to write {_TABLE} and the plots")
-    parser.add_argument("--overwrite", action="store_true", help="replace earlier results")
+    parser.add_argument(
+        "--seed",
+        type=int,
+        default=0,
+        help="The seed of the generated users and their noise. The default is %(default)s.",
+    )
+    parser.add_argument("--output", metavar="FOLDER", help=f"Write {_TABLE} and the plots to this folder.")
+    parser.add_argument("--overwrite", action="store_true", help="Replace earlier results.")
 
 
 def run(arguments: argparse.Namespace) -> None:

@@ -9,6 +9,7 @@ from ldp.errors import InputError
 from userldp.pipelines.cli.job_flags import add_runner_flag, job_from
 from userldp.pipelines.cli.log_flags import add_column_flags, add_domain_flags
 from userldp.pipelines.cli.method_flags import add_method_flags
+from userldp.pipelines.cli.window_flags import add_window_flags
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -17,79 +18,76 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--input",
         required=True,
         metavar="SOURCE",
-        help="kafka://HOST:PORT/TOPIC, pubsub://PROJECT/SUBSCRIPTION, or a log to replay",
+        help="Read kafka://HOST:PORT/TOPIC or pubsub://PROJECT/SUBSCRIPTION, or replay a log.",
     )
-    parser.add_argument("--output", required=True, metavar="FOLDER", help="gets a folder for each window")
+    parser.add_argument(
+        "--output", required=True, metavar="FOLDER", help="The folder that gets a release for each window."
+    )
     add_domain_flags(parser, required=False)
     parser.add_argument(
-        "--plan", metavar="FILE", help="in place of --domain: the messages are reports under this plan"
+        "--plan",
+        metavar="FILE",
+        help="In place of --domain: the messages are devices' reports under this plan.",
     )
     parser.add_argument(
-        "--dead-letters", metavar="FOLDER", help="keep late and unreadable records here; they are raw data"
+        "--dead-letters",
+        metavar="FOLDER",
+        help="Keep late and unreadable records in this folder. They are raw data.",
     )
     parser.add_argument(
-        "--confidence", type=float, default=0.95, metavar="C", help="of the intervals (default: %(default)s)"
+        "--confidence",
+        type=float,
+        default=0.95,
+        metavar="C",
+        help="How often an interval should hold the true value. The default is %(default)s.",
     )
     parser.add_argument(
-        "--seed", type=int, metavar="N", help="repeatable noise for tests; the releases are not private"
+        "--seed",
+        type=int,
+        metavar="N",
+        help="Make the noise repeatable, for tests. The releases are then NOT private.",
     )
     parser.add_argument("--title", metavar="TEXT", help="The heading of the reports.")
-    _add_window_flags(parser.add_argument_group("windows"))
-    _add_total_flags(
-        parser.add_argument_group("privacy budget of all the windows together (give a total, or both)")
-    )
+    _add_closing_flags(add_window_flags(parser, stream=True))
+    _add_total_flags(parser.add_argument_group("privacy budget"))
     add_method_flags(parser)
     add_column_flags(parser).add_argument(
         "--max-bad-share",
         type=float,
         metavar="SHARE",
-        help="refuse to replay a log if more than this share of its rows cannot be parsed (default: 0.01)",
+        help="Refuse to replay a log if more than this share of its rows cannot be parsed. The default "
+        "is 0.01.",
     )
     _add_engine_flags(parser.add_argument_group("running"))
 
 
-def _add_window_flags(flags: argparse._ArgumentGroup) -> None:
-    flags.add_argument("--window", required=True, metavar="LENGTH", help="such as 30s, 15m, 1h, 1d or 2w")
-    flags.add_argument(
-        "--first-window", required=True, metavar="TIME", help="any time in the first window, in ISO 8601"
-    )
-    flags.add_argument(
-        "--windows", required=True, type=int, metavar="N", help="how many windows share the budget"
-    )
-    flags.add_argument("--timezone", metavar="ZONE", help="windows are calendar days in this zone")
+def _add_closing_flags(flags: argparse._ArgumentGroup) -> None:
     flags.add_argument(
         "--allowed-lateness",
         default="0s",
         metavar="LENGTH",
-        help="how long a window stays open, and its release waits, after its end (default: %(default)s)",
+        help="A window stays open, and its release waits, this long after its end. The default is "
+        "%(default)s.",
     )
     flags.add_argument(
-        "--min-users", type=int, default=1, metavar="N", help="withhold a window with fewer users"
-    )
-    flags.add_argument(
-        "--release-unfinished",
-        action="store_true",
-        help="Release windows that have not ended yet, too. Their later records can never be added.",
+        "--min-users", type=int, default=1, metavar="N", help="Withhold a window with fewer users than this."
     )
 
 
 def _add_total_flags(flags: argparse._ArgumentGroup) -> None:
     flags.add_argument(
-        "--total-local-epsilon", type=float, metavar="E", help="for a user who is in every window"
-    )
-    flags.add_argument("--total-central-epsilon", type=float, metavar="E", help="the same after shuffling")
-    flags.add_argument(
         "--delta",
         type=float,
         default=DEFAULT_DELTA,
         metavar="D",
-        help="of the central total (default: %(default)s)",
+        help="The delta of the central total. The default is %(default)s.",
     )
     flags.add_argument(
         "--max-local-epsilon",
         type=float,
         metavar="E",
-        help=f"the most for one window under a central total (default: {DEFAULT_MAX_LOCAL_EPSILON:g})",
+        help="Under a central total, one window spends at most this local epsilon. The default is "
+        f"{DEFAULT_MAX_LOCAL_EPSILON:g}.",
     )
 
 
@@ -99,16 +97,19 @@ def _add_engine_flags(flags: argparse._ArgumentGroup) -> None:
         type=int,
         default=16,
         metavar="N",
-        help="keys that users' state is spread over (default: %(default)s)",
+        help="Spread the users' state over this many keys. The default is %(default)s.",
     )
     flags.add_argument(
-        "--kafka-config", metavar="FILE", help="librdkafka settings, a name=value on each line"
+        "--kafka-config",
+        metavar="FILE",
+        help="A file of librdkafka settings, with a name=value on each line.",
     )
     flags.add_argument(
         "--idle-timeout",
         default="30s",
         metavar="LENGTH",
-        help="a Kafka partition that is silent this long stops holding windows open (default: %(default)s)",
+        help="A Kafka partition that is silent this long stops holding windows open. The default is "
+        "%(default)s.",
     )
 
 
