@@ -59,7 +59,7 @@ def id_text(value: object) -> str | None:
     A person who is split in two sends two reports and has half the protection, so spellings that
     tools produce from one id are joined, and an id that has lost digits is refused.
     """
-    if isinstance(value, float | np.floating) and abs(value) >= 2 ** (np.finfo(type(value)).nmant + 1):
+    if isinstance(value, float | np.floating) and _may_be_rounded(value):
         raise rounded_id(value)
     text = (value_text(value) or "").strip(PADDING)
     if not text or text in NAN_SPELLINGS:
@@ -92,6 +92,14 @@ def rounded_id(value: object) -> InputError:
 def quoted(text: str, most: int = 60) -> str:
     """A value from a user's file, short and safe to print in a message."""
     return repr(text if len(text) <= most else text[:most] + "…")
+
+
+def _may_be_rounded(number: float | np.floating) -> bool:
+    """A fraction that nearly fills its type is what is left of a longer id, such as Google Analytics'."""
+    limits = np.finfo(type(number))
+    if abs(number) >= 2 ** (limits.nmant + 1):
+        return True
+    return not number.is_integer() and len(Decimal(str(number)).as_tuple().digits) > min(limits.precision, 12)
 
 
 def _scientific_id(text: str) -> str:

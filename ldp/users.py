@@ -10,6 +10,9 @@ import numpy as np
 
 from ldp.arrays import Integers, Mask
 
+# With a million items a user, sums of counts then stay exact as integers and as floats.
+MOST_RECORDS_OF_AN_ITEM = 2**32
+
 
 @dataclass(frozen=True, eq=False)
 class Users:
@@ -41,6 +44,7 @@ class Users:
             keys = keys[order]
             runs = _run_edges(keys)
             counts = np.add.reduceat(counts[order].astype(np.int64), runs[:-1])
+            counts = np.minimum(counts, MOST_RECORDS_OF_AN_ITEM)
         keys = keys[runs[:-1]]
         offsets = _run_edges(keys >> item_bits)
         return cls(offsets, (keys & ((1 << item_bits) - 1)).astype(np.int32), counts)
@@ -83,6 +87,14 @@ class Users:
         lengths = np.diff(self.offsets)
         entries = np.repeat(chosen, lengths)
         return Users(_offsets(lengths[chosen]), self.items[entries], self.counts[entries])
+
+    def without_zeros(self) -> Users:
+        """Drops the entries of count 0. A user who has no others keeps one record of each, and so stays."""
+        if self.counts.all():
+            return self
+        counts = np.where(self.totals[self.owners] == 0, 1, self.counts)
+        held = counts > 0
+        return Users(_offsets(np.bincount(self.owners[held])), self.items[held], counts[held])
 
     def batches(self, most_users: int, most_entries: int) -> Iterator[Users]:
         """Consecutive runs of users within both limits. A user is never split."""

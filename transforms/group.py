@@ -3,75 +3,106 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
-from typing import Any
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import apache_beam as beam
 import numpy as np
 import pyarrow as pa
 
-from ldp.domain import Domain
+from ldp.arrays import Mask
+from ldp.domain import Domain, as_domain
 from ldp.errors import InputError
 from ldp.mechanisms.randomness import Random
-from ldp.text import id_text, value_text
 from userldp.transforms.batching.counters import advance
 from userldp.transforms.batching.parcels import Parcel, wrap
 from userldp.transforms.batching.pieces import cut, group_users, merged
 from userldp.transforms.batching.threads import ConcurrentFlatMapFn
 from userldp.transforms.batching.user_batch import UserBatch, narrow
 from userldp.transforms.records.arrow_text import one_array
-from userldp.transforms.records.figures import LogFigures
+from userldp.transforms.records.figures import LogFigures, add_figures
+from userldp.transforms.records.encoding import RowEncoder
 from userldp.transforms.records.ids import shard_of, split_ids
-from userldp.transforms.records.matching import ItemMatcher
+from userldp.transforms.records.rows import BATCH_ROWS, RecordBatches, record_columns
 
-BATCH_ROWS = 2**20
 DEFAULT_SHARDS = 16
 # Beyond this a batch would fall into pieces too small to be worth an element each.
 _MOST_SHARDS_IN_ONE_STEP = 1024
 _KEYED_PARCEL = tuple[int, Parcel]
 
 
-class GroupByUser(beam.PTransform):
-    """(user, item) pairs, or Arrow batches and tables, to batches that hold each user's whole histogram.
+class WithFigures(NamedTuple):
+    """A transform's usual `result`, and one `LogFigures` for each window that has records.
 
-    Ids and items are compared as text. Records without an id belong to nobody and are skipped.
-    Give about one of `shards` for each million records.
+    The figures are exact and quote raw items, so they are for the operator alone and must not be published.
+    """
+
+    result: beam.PCollection
+    figures: beam.PCollection
+
+
+class GroupByUser(beam.PTransform):
+    """Records to batches that hold each user's whole histogram. They are still raw data.
+
+    A record is a named tuple, `beam.Row`, dataclass or dict, which is read by name, or a plain (user, item)
+    pair. Arrow batches and tables hold many. Ids and items are compared as text. Records without an id
+    belong to nobody and are skipped. The Beam counters of the namespace `userldp` count such cases.
+
+    Args:
+        domain: The public items, as a `Domain` or a list.
+        user_column: The field that holds the user's id.
+        item_column: The field that holds the item.
+        count_column: The field that says how many records a row stands for. Plain tuples are then
+            (user, item, count).
+        shards: Give about one for each million records.
+        with_figures: Gives `WithFigures`, whose figures tell of unknown items and skipped rows.
+
+    Raises:
+        InputError: For an unsound domain. While the job runs, for a record that lacks a named field, an id
+            that cannot be compared exactly, or an unknown item under a domain without (other).
     """
 
     def __init__(
         self,
-        domain: Domain,
+        domain: Domain | Sequence[str],
         *,
         user_column: str = "user_id",
         item_column: str = "item",
+        count_column: str | None = None,
         shards: int = DEFAULT_SHARDS,
+        with_figures: bool = False,
     ) -> None:
         super().__init__()
-        self._domain = domain
-        self._columns = user_column, item_column
+        self._batch = RecordBatches(record_columns(user_column, item_column, count_column))
+        self._encode = EncodeRecords(as_domain(domain))
         self._gather = GatherUsers(shards)
+        self._with_figures = with_figures
 
-    def expand(self, records: beam.PCollection) -> beam.PCollection:
-        forms = records | "Form" >> beam.FlatMap(_by_form, *self._columns).with_outputs(
-            "pairs", main="batches"
-        )
-        from_pairs = forms.pairs | beam.BatchElements(2**12, 2**16) | "ToArrow" >> beam.Map(_pairs_to_arrow)
-        batches = (forms.batches, from_pairs) | "Merge" >> beam.Flatten()
-        keyed, _ = batches | EncodeRecords(self._domain)
-        return keyed | self._gather
+    def expand(self, records: beam.PCollection[Any]) -> Any:
+        keyed, figures = records | self._batch | self._encode
+        users = keyed | self._gather
+        return WithFigures(users, figures | AddFigures()) if self._with_figures else users
+
+
+class AddFigures(beam.PTransform):
+    """The figures of batches to one `LogFigures` for each window."""
+
+    def expand(self, figures: beam.PCollection[LogFigures]) -> beam.PCollection[LogFigures]:
+        return figures | "Add" >> beam.CombineGlobally(add_figures).without_defaults()
 
 
 class EncodeRecords(beam.PTransform):
-    """Batches with the columns user and item to batches of exact ids and category numbers, and figures."""
+    """Batches with the columns user, item and perhaps count to exact ids and category numbers, and figures.
 
-    def __init__(self, domain: Domain) -> None:
+    `refuse_unknown` is that of `RowEncoder`.
+    """
+
+    def __init__(self, domain: Domain, refuse_unknown: bool = True) -> None:
         super().__init__()
-        self._domain = domain
+        self._encode = _EncodeFn(domain, refuse_unknown)
 
     def expand(self, batches: beam.PCollection) -> Any:
-        outputs = batches | "Encode" >> beam.ParDo(_EncodeFn(self._domain)).with_outputs(
-            "figures", main="keyed"
-        )
+        outputs = batches | "Encode" >> beam.ParDo(self._encode).with_outputs("figures", main="keyed")
         return outputs.keyed, outputs.figures
 
 
@@ -106,55 +137,31 @@ class GatherUsers(beam.PTransform):
         )
 
 
-def _by_form(element: Any, user_column: str, item_column: str) -> Iterator[Any]:
-    if isinstance(element, pa.RecordBatch | pa.Table):
-        yield from record_batches(element, user_column, item_column)
-    elif isinstance(element, tuple | list) and len(element) == 2:
-        yield beam.pvalue.TaggedOutput("pairs", element)
-    else:
-        raise InputError(f"a record is a {type(element).__name__}; give (user, item) pairs or Arrow batches")
-
-
-def record_batches(
-    table: pa.RecordBatch | pa.Table, user_column: str, item_column: str
-) -> Iterator[pa.RecordBatch]:
-    """Batches of bounded size with the columns user and item."""
-    require_columns(table.schema.names, user_column, item_column)
-    for start in range(0, len(table), BATCH_ROWS):
-        rows = table.slice(start, BATCH_ROWS)
-        yield pa.record_batch({"user": one_array(rows[user_column]), "item": one_array(rows[item_column])})
-
-
-def require_columns(present: list[str], *wanted: str) -> None:
-    for name in wanted:
-        if present.count(name) != 1:
-            raise InputError(f"the records need one column {name!r} and have {present}; name the right one")
-
-
-def _pairs_to_arrow(pairs: list[tuple[Any, Any]]) -> pa.RecordBatch:
-    users = pa.array([id_text(user) for user, _ in pairs], pa.string())
-    return pa.record_batch(
-        {"user": users, "item": pa.array([value_text(item) for _, item in pairs], pa.string())}
-    )
-
-
 class _EncodeFn(beam.DoFn):
-    def __init__(self, domain: Domain) -> None:
+    def __init__(self, domain: Domain, refuse_unknown: bool) -> None:
         super().__init__()
         self._domain = domain
+        self._refuse_unknown = refuse_unknown
 
     def setup(self) -> None:
-        self._matcher = ItemMatcher(self._domain)
+        self._encoder = RowEncoder(self._domain, self._refuse_unknown)
 
     def process(self, batch: pa.RecordBatch) -> Iterator[Any]:
-        total = LogFigures()
+        total, values = LogFigures(), batch.drop_columns("user")
         for ids, rows in split_ids(batch["user"]):
-            items = one_array(batch["item"])
-            codes, figures = self._matcher.match(items if rows is None else items.filter(rows))
+            codes, counts, figures = self._encoder.encode(values if rows is None else _only(values, rows))
             total += figures
-            yield pa.record_batch({"user": ids, "item": narrow(codes)})
+            counted = {} if counts is None else {"count": narrow(counts)}
+            yield pa.record_batch({"user": ids, "item": narrow(codes), **counted})
+        total += LogFigures(without_id=len(batch) - total.rows)
         advance("rows_read", len(batch))
-        yield beam.pvalue.TaggedOutput("figures", total + LogFigures(without_id=len(batch) - total.rows))
+        for name, amount in total.troubles().items():
+            advance(name, amount)
+        yield beam.pvalue.TaggedOutput("figures", total)
+
+
+def _only(batch: pa.RecordBatch, rows: Mask) -> pa.RecordBatch:
+    return pa.record_batch({name: one_array(batch[name]).filter(rows) for name in batch.schema.names})
 
 
 def _parcels(pieces: dict[int, pa.RecordBatch], spill: str | None) -> list[tuple[int, Parcel]]:

@@ -16,13 +16,13 @@ from ldp.errors import BudgetError, InputError
 from ldp.mechanisms.randomness import Random, random_source
 from ldp.mechanisms.round import Round
 from ldp.mechanisms.who_answers import draw_asked
+from ldp.mechanisms.stand_ins import stand_ins
+from ldp.parties.held_records import Records, counted_records
 from ldp.parties.memory import FolderMemory, Memory
 from ldp.parties.plan import Plan
 from ldp.parties.reports import pack, report_size
-from ldp.users import Users
+from ldp.users import MOST_RECORDS_OF_AN_ITEM, Users
 
-Records = Iterable[Any] | Mapping[Any, int]
-_MOST_RECORDS_OF_AN_ITEM = 2**32
 
 
 class Client:
@@ -55,19 +55,19 @@ class Client:
     def report(self, records: Records, memory: Memory | str | os.PathLike[str] | None = None) -> bytes | None:
         """The bytes to send, or None if this user does not answer this round.
 
-        `records` lists the user's items, or maps each to its count. No item, and no lack of items, changes
-        the length of the report or whether there is one. `memory` is this user's folder or store. With it,
-        the user reports once in a collection, and gets the same bytes if asked again. Without it, which
-        only a plan of one round allows, each call spends `local_epsilon` anew.
+        `records` lists the user's items, or maps each to its count (as `value_counts()` of pandas does).
+        No item, and no lack of items, changes the length of the report or whether there is one. `memory` is
+        this user's folder or store. With it, the user reports once in a collection, and gets the same bytes
+        if asked again. Without it, which only a plan of one round allows, each call spends `local_epsilon`
+        anew.
         """
-        if isinstance(records, str | bytes):
-            raise InputError("the records are one piece of text; give a list of items")
+        counted = counted_records(records)
         if memory is None:
             if not self.plan.is_only_round:
                 raise InputError(
                     "a user answers only one round of this plan; give memory=FOLDER to keep track"
                 )
-            return self._privatize(records)
+            return self._privatize(counted)
         if isinstance(memory, str | os.PathLike):
             memory = FolderMemory(memory)
         name = self.plan.collection
@@ -75,7 +75,7 @@ class Client:
         if kept is None:
             if not self._is_asked(memory):
                 return None
-            kept = memory.setdefault(name, self._privatize(records).hex())
+            kept = memory.setdefault(name, self._privatize(counted).hex())
         return bytes.fromhex(kept) if self._own_report.fullmatch(kept) else None
 
     def _is_asked(self, memory: Memory) -> bool:
@@ -89,28 +89,20 @@ class Client:
         )
         return turn == "now"
 
-    def _privatize(self, records: Records) -> bytes:
-        held = self._histogram(records)
+    def _privatize(self, counted: Iterable[tuple[Any, int]]) -> bytes:
+        held = self._histogram(counted)
         items = sorted(held)
-        counts = [min(held[item], _MOST_RECORDS_OF_AN_ITEM) for item in items]
+        counts = [min(held[item], MOST_RECORDS_OF_AN_ITEM) for item in items]
         user = Users(np.array([0, len(items)]), np.array(items, np.int32), np.array(counts, np.int64))
         rows = self.plan.round.privatize(user, self._random)
         return self.plan.header + pack(rows, self.plan.round.report_bounds).tobytes()
 
-    def _histogram(self, records: Records) -> Mapping[int, int]:
-        domain = self.plan.domain
+    def _histogram(self, counted: Iterable[tuple[Any, int]]) -> Mapping[int, int]:
         held: Counter[int] = Counter()
-        for item, count in (
-            records.items() if isinstance(records, Mapping) else ((item, 1) for item in records)
-        ):
-            if not isinstance(count, int | np.integer):
-                raise InputError("a count of records is not a whole number; map each item to an int")
+        for item, count in counted:
             if count > 0 and (code := self._code(item)) is not None:
-                held[code] += int(count)
-        # Silence or an error would tell the server that this user has nothing to report.
-        stand_in = (
-            domain.categories - 1 if domain.other else int(self._random.integers(domain.categories, 1)[0])
-        )
+                held[code] += count
+        stand_in = int(stand_ins(self.plan.domain, 1, self._random)[0])
         return held or {stand_in: 1}
 
     def _code(self, item: object) -> int | None:

@@ -9,7 +9,7 @@ from apache_beam.transforms.window import TimestampedValue
 from apache_beam.utils.timestamp import Timestamp
 
 from userldp.pipelines.reading import Log
-from userldp.transforms.records.arrow_text import as_text, column_text
+from userldp.transforms.records.arrow_text import as_text, column_text, one_array
 from userldp.transforms.records.figures import LogFigures
 from userldp.transforms.streaming.schedule import Schedule
 
@@ -21,11 +21,10 @@ def read_events(log: Log) -> tuple[pa.RecordBatch, LogFigures]:
     batches, figures = [], LogFigures()
     for split in log.splits():
         for batch, own in log.read(split):
-            columns = {
-                "user": as_text(batch["user"]),
-                "item": column_text(batch["item"]),
-                "time": batch["time"],
-            }
+            # Files may differ in their types, and text joins them all.
+            others = batch.drop_columns(["user", "time"]).schema.names
+            texts = {role: column_text(one_array(batch[role])) for role in others}
+            columns = {"user": as_text(batch["user"]), **texts, "time": batch["time"]}
             batches.append(pa.record_batch(columns))
             figures += own + LogFigures(rows=len(batch), without_id=columns["user"].null_count)
     figures.check(log.max_bad_share)

@@ -52,7 +52,7 @@ def by_kind(pieces: Iterable[pa.RecordBatch]) -> Iterator[list[pa.RecordBatch]]:
 
 def group_users(pieces: Iterable[pa.RecordBatch]) -> Users:
     """Every user's histogram, from all the pieces of one shard."""
-    return Users.concatenate([_count(alike, _owners(alike)) for alike in by_kind(pieces)])
+    return Users.concatenate([_count(alike, _owners(alike)) for alike in by_kind(pieces)]).without_zeros()
 
 
 def _numbered(pieces: Sequence[pa.RecordBatch]) -> tuple[pa.Array, Integers]:

@@ -11,20 +11,36 @@ from ldp.errors import InputError
 from ldp.parties.client import check_consent
 from ldp.parties.plan import Plan
 from ldp.parties.turns import Turn, next_turn
-from ldp.text import id_text
-from userldp.transforms.group import DEFAULT_SHARDS, GroupByUser
+from userldp.transforms.group import DEFAULT_SHARDS, AddFigures, EncodeRecords, GatherUsers, WithFigures
 from userldp.transforms.parties.chunks import framed_chunks
 from userldp.transforms.privatize import Privatize
-from userldp.transforms.records.arrow_text import as_text
+from userldp.transforms.records.rows import RecordBatches, record_columns
 from userldp.transforms.run_protocol import require_one_pane
 from userldp.transforms.shuffle import Shuffle, buckets_for
 
 
 class PrivatizeRecords(beam.PTransform):
-    """(user, item) pairs, or Arrow batches and tables, to `ReportChunk`s with one report for each user.
+    """Records, in any form that `GroupByUser` takes, to `ReportChunk`s with one report for each user.
 
-    A plan of several rounds needs the `turn` from `ldp.parties.turns.next_turn`. A runner that retries a
-    step draws fresh noise, so let only the committed result of one run leave.
+    An item that the plan does not list never fails the job, since the plan's author would learn of it: it
+    counts as (other) or, under a plan without that, is left out. A runner that retries a step draws fresh
+    noise, so let only the committed result of one run leave.
+
+    Args:
+        plan: The analyst's plan for this round.
+        max_local_epsilon: The most that the holder lets a report cost.
+        turn: Who answers, from `ldp.parties.turns.next_turn`. A plan of several rounds needs it.
+        user_column: The field that holds the user's id.
+        item_column: The field that holds the item.
+        count_column: The field that says how many records a row stands for.
+        shards: Give about one for each million records.
+        seed: For tests only, under a plan made with a seed.
+        with_figures: Gives the pair (chunks, figures). The figures are exact, and for the holder alone.
+
+    Raises:
+        BudgetError: If the plan costs more than `max_local_epsilon`.
+        InputError: For an unsound plan, a missing or foreign turn, or windows that can fire twice. While
+            the job runs, for a record that lacks a named field or an id that cannot be compared exactly.
     """
 
     def __init__(
@@ -35,36 +51,40 @@ class PrivatizeRecords(beam.PTransform):
         turn: Turn | None = None,
         user_column: str = "user_id",
         item_column: str = "item",
+        count_column: str | None = None,
         shards: int = DEFAULT_SHARDS,
         seed: int | None = None,
+        with_figures: bool = False,
     ) -> None:
         super().__init__()
         self._report = ReportUsers(plan, max_local_epsilon, buckets_for(shards), seed)
-        turn = turn or next_turn(plan, None)
+        self._batch = RecordBatches(record_columns(user_column, item_column, count_column))
+        self._encode = EncodeTurn(plan, turn or next_turn(plan, None))
+        self._gather = GatherUsers(shards)
+        self._with_figures = with_figures
+
+    def expand(self, records: beam.PCollection[Any]) -> Any:
+        require_one_pane(records.windowing)
+        keyed, figures = records | self._batch | self._encode
+        chunks = keyed | self._gather | self._report
+        return WithFigures(chunks, figures | AddFigures()) if self._with_figures else chunks
+
+
+class EncodeTurn(beam.PTransform):
+    """`EncodeRecords` for a holder: no item is refused, and only the users whose turn it is are kept."""
+
+    def __init__(self, plan: Plan, turn: Turn) -> None:
+        super().__init__()
         if turn.plan != plan.fingerprint:
             raise InputError("the turn belongs to another plan; get this plan's from next_turn")
-        self._select = SelectTurn(turn, user_column)
-        self._group = GroupByUser(
-            plan.domain, user_column=user_column, item_column=item_column, shards=shards
-        )
-
-    def expand(self, records: beam.PCollection) -> beam.PCollection:
-        require_one_pane(records.windowing)
-        return records | self._select | self._group | self._report
-
-
-class SelectTurn(beam.PTransform):
-    """Keeps the records of the users whose turn it is."""
-
-    def __init__(self, turn: Turn, user_column: str) -> None:
-        super().__init__()
+        self._encode = EncodeRecords(plan.domain, refuse_unknown=False)
         self._turn = turn
-        self._user_column = user_column
 
-    def expand(self, records: beam.PCollection) -> beam.PCollection:
-        if self._turn.is_everyone:
-            return records
-        return records | "Select" >> beam.FlatMap(_select, self._turn, self._user_column)
+    def expand(self, batches: beam.PCollection) -> Any:
+        keyed, figures = batches | self._encode
+        if not self._turn.is_everyone:
+            keyed |= "Select" >> beam.FlatMap(_select, self._turn)
+        return keyed, figures
 
 
 class ReportUsers(beam.PTransform):
@@ -93,11 +113,7 @@ class ReportUsers(beam.PTransform):
         )
 
 
-def _select(element: Any, turn: Turn, user_column: str) -> list[Any]:
-    if isinstance(element, tuple | list) and len(element) == 2:
-        return [element] if turn.includes([id_text(element[0]) or ""])[0] else []
-    if not (isinstance(element, pa.RecordBatch | pa.Table) and element.schema.names.count(user_column) == 1):
-        return [element]  # for the next step to refuse
-    ids = as_text(element[user_column]).fill_null("").dictionary_encode()
-    kept = element.filter(turn.includes(ids.dictionary.to_pylist())[ids.indices.to_numpy()])
+def _select(keyed: pa.RecordBatch, turn: Turn) -> list[pa.RecordBatch]:
+    ids = keyed["user"].dictionary_encode()
+    kept = keyed.filter(turn.includes(ids.dictionary.cast(pa.string()).to_pylist())[ids.indices.to_numpy()])
     return [kept] if len(kept) else []

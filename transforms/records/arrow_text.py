@@ -17,6 +17,7 @@ from ldp.text import (
     UUID_PATTERN,
     WHOLE_FLOAT_PATTERN,
     id_text,
+    quoted,
     rounded_id,
     value_text,
 )
@@ -40,7 +41,10 @@ def column_text(values: pa.Array) -> pa.StringArray:
     if is_text(kind) or pa.types.is_integer(kind) or pa.types.is_null(kind):
         return values.cast(pa.string())
     if isinstance(kind, pa.BaseExtensionType):
+        if kind.extension_name == "arrow.bool8":
+            return column_text(values.storage.cast(pa.bool_()))
         if kind.extension_name != "arrow.uuid":
+            _require_text(kind.extension_name, kind.storage_type)
             return column_text(values.storage)
         distinct = values.storage.dictionary_encode()
         uuids = pa.ExtensionArray.from_storage(kind, distinct.dictionary)
@@ -48,12 +52,29 @@ def column_text(values: pa.Array) -> pa.StringArray:
     if pa.types.is_nested(kind):
         raise InputError(f"a column of ids or items holds {kind}; give one value a row, as text or a number")
     if pa.types.is_floating(kind):
-        narrow = np.dtype(f"f{kind.byte_width}").type  # so that a float32 0.1 reads "0.1"
-        return _each_distinct(values.cast(pa.float64()), lambda value: value_text(narrow(value)))
+        return _each_float(values, value_text)
+    if pa.types.is_dictionary(kind):
+        return column_text(one_array(values.dictionary)).take(values.indices)
     try:
+        if getattr(kind, "unit", None) == "ns" and pa.types.is_time(kind):
+            values = values.cast(pa.time64("us"))  # fails where Python's times would lose digits
+        elif pa.types.is_decimal(kind) and kind.byte_width < 16:
+            values = values.cast(pa.decimal128(kind.precision, kind.scale))
         return _each_distinct(values, value_text)
     except (ValueError, OverflowError, pa.ArrowNotImplementedError) as error:
         raise InputError(f"a column of type {kind} cannot be read as text; cast it to text first") from error
+
+
+def refuse_unknown_extension(field: pa.Field) -> None:
+    """Arrow shows a type that it does not know as its bare storage, which may be a pointer or an offset."""
+    name = (field.metadata or {}).get(b"ARROW:extension:name")
+    if name is not None and not isinstance(field.type, pa.BaseExtensionType):
+        _require_text(name.decode(errors="replace"), field.type)
+
+
+def _require_text(extension: str, storage: pa.DataType) -> None:
+    if not is_text(storage):
+        raise InputError(f"a column of type {quoted(extension)} cannot be read as text; cast it to text first")
 
 
 def one_array(column: pa.Array | pa.ChunkedArray) -> pa.Array:
@@ -61,7 +82,7 @@ def one_array(column: pa.Array | pa.ChunkedArray) -> pa.Array:
     if isinstance(column, pa.ChunkedArray):
         column = column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
     if pa.types.is_run_end_encoded(column.type):
-        return pc.run_end_decode(column)
+        return one_array(pc.run_end_decode(column))
     if pa.types.is_string_view(column.type):
         return column.cast(pa.string())
     return column.cast(pa.binary()) if pa.types.is_binary_view(column.type) else column
@@ -79,7 +100,14 @@ def _float_ids(ids: pa.Array) -> pa.StringArray:
     missing = np.isnan(numbers)
     numbers = np.where(missing, 0, numbers)
     whole = numbers.astype(np.int64)
-    return pa.array(whole, mask=missing).cast(pa.string()) if (whole == numbers).all() else column_text(ids)
+    if (whole == numbers).all():
+        return pa.array(whole, mask=missing).cast(pa.string())
+    return _each_float(ids, id_text)
+
+
+def _each_float(values: pa.Array, spell: Callable[..., str | None]) -> pa.StringArray:
+    narrow = np.dtype(f"f{values.type.byte_width}").type  # so that a float32 0.1 reads "0.1"
+    return _each_distinct(values.cast(pa.float64()), lambda value: spell(narrow(value)))
 
 
 def _canonical_ids(ids: pa.StringArray) -> pa.StringArray:

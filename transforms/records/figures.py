@@ -8,6 +8,7 @@ from dataclasses import dataclass, fields
 from ldp.domain import OTHER
 from ldp.errors import InputError
 from ldp.text import quoted
+from ldp.users import MOST_RECORDS_OF_AN_ITEM
 
 EXAMPLES = 3
 DEFAULT_MAX_BAD_SHARE = 0.01
@@ -30,6 +31,11 @@ class LogFigures:
     ambiguous_examples: tuple[str, ...] = ()  # unknown, because near to several items
     unknown_causes: tuple[str, ...] = ()
     placeholder_ids: tuple[str, ...] = ()  # text such as NULL or Total, which may stand for no person
+    left_out_items: int = 0  # unknown or empty, under a plan without (other)
+    missing_counts: int = 0
+    negative_counts: int = 0
+    fractional_counts: int = 0
+    huge_counts: int = 0
 
     def __add__(self, other: LogFigures) -> LogFigures:
         sums = (getattr(self, field.name) + getattr(other, field.name) for field in fields(self))
@@ -39,6 +45,11 @@ class LogFigures:
     @property
     def total(self) -> int:
         return self.rows + self.without_id + self.unparsable
+
+    def troubles(self) -> dict[str, int]:
+        """The number of rows with each trouble that occurred, by the name of its field."""
+        counts = {name: value for name, value in vars(self).items() if isinstance(value, int) and value}
+        return {name: value for name, value in counts.items() if name != "rows"}
 
     def check(self, max_bad_share: float = DEFAULT_MAX_BAD_SHARE) -> None:
         """Refuse a log that is empty or too damaged to stand for its users."""
@@ -51,6 +62,8 @@ class LogFigures:
             raise InputError("the log has no users: every row's id is empty; check `user_column`")
         if not self.rows:
             raise InputError("the log is empty; give a file with at least one row")
+        if self.missing_counts == self.rows:
+            raise InputError("no row's count is a number; check `count_column`")
 
     def notices(self) -> list[str]:
         """Lines for the terminal. A clean log has none."""
@@ -83,7 +96,24 @@ class LogFigures:
             )
         if self.unknown_items + self.empty_items > LARGE_SHARE * self.rows:
             lines.append(f"warning: a large share of items is outside the domain; {self._likely_cause()}")
+        if self.left_out_items:
+            lines.append(
+                f"left out {self._share(self.left_out_items)} whose item the plan does not list; a user with "
+                "no other row reports a random item"
+            )
+        for rule, rows in self.mended_counts().items():
+            if rows:
+                lines.append(f"warning: the count of {self._share(rows)} {rule}")
         return lines
+
+    def mended_counts(self) -> dict[str, int]:
+        """The rows that each rule for counts was applied to."""
+        return {
+            "is missing or no number, so each is one record": self.missing_counts,
+            "is negative, so each is no record": self.negative_counts,
+            "is a fraction, so it is rounded, to 1 at least": self.fractional_counts,
+            f"is cut to the limit of {MOST_RECORDS_OF_AN_ITEM:,}": self.huge_counts,
+        }
 
     def _likely_cause(self) -> str:
         if self.empty_items > self.unknown_items:

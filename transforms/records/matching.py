@@ -22,10 +22,14 @@ _LONG_TAIL = 1_000
 
 
 class ItemMatcher:
-    """`Domain.code` for Arrow columns. Only a batch's distinct items are looked up."""
+    """`Domain.code` for Arrow columns. Only a batch's distinct items are looked up.
 
-    def __init__(self, domain: Domain) -> None:
+    Without `refuse_unknown`, an unknown item gets the number after the last item's in every domain.
+    """
+
+    def __init__(self, domain: Domain, refuse_unknown: bool = True) -> None:
         self.domain = domain
+        self._refuses = refuse_unknown and not domain.other
 
     def match(self, items: pa.Array | pa.ChunkedArray) -> tuple[Integers, LogFigures]:
         """Each row's category as int32, and what the operator should hear about them."""
@@ -49,7 +53,7 @@ class ItemMatcher:
 
     def _plainly_unknown(self, texts: pa.StringArray) -> Mask:
         """Spares Python a long tail of URLs or queries: the loose form of tidy ASCII is its lower case."""
-        if len(texts) < _LONG_TAIL or not self.domain.other:
+        if len(texts) < _LONG_TAIL or self._refuses:
             return np.zeros(len(texts), np.bool_)
         tidy = pc.and_not(
             pc.match_substring_regex(texts, "^[!-~]+( [!-~]+)*$"), pc.match_substring_regex(texts, "[.,]0+$")
@@ -64,7 +68,7 @@ class ItemMatcher:
         empty = near = unknown = 0
         for text, count in zip(texts, counts, strict=True):
             if text is None or not text.strip(PADDING):
-                code = self.domain.unknown_code("")
+                code = self._unknown_code("")
                 empty += count
             elif (exact := self.domain.exact_code(text)) is not None:
                 code = exact
@@ -73,7 +77,7 @@ class ItemMatcher:
                 near += count
                 near_examples.append((text, self.domain.items[code]))
             else:
-                code = self.domain.unknown_code(text)
+                code = self._unknown_code(text)
                 unknown += count
                 unknown_examples.append(text)
                 if candidates:
@@ -88,6 +92,9 @@ class ItemMatcher:
             ambiguous_examples=tuple(ambiguous[:EXAMPLES]),
             unknown_causes=self._causes(unknown_examples[:EXAMPLES]),
         )
+
+    def _unknown_code(self, text: str) -> int:
+        return self.domain.unknown_code(text) if self._refuses else len(self.domain.items)
 
     @cached_property
     def _items(self) -> pa.StringArray:

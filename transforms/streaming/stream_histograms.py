@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from ldp.accounting import Budget
 from ldp.documents import digest
-from ldp.domain import Domain
+from ldp.domain import Domain, as_domain
 from ldp.errors import InputError
 from ldp.protocols.method import Method
 from userldp.transforms.batching.parcels import Parcel
@@ -19,7 +19,7 @@ from userldp.transforms.batching.pieces import by_kind, compact, group_users
 from userldp.transforms.batching.user_batch import UserBatch
 from userldp.transforms.records.arrow_text import as_text, column_text
 from userldp.transforms.records.ids import shard_of, split_ids
-from userldp.transforms.records.matching import ItemMatcher
+from userldp.transforms.records.encoding import RowEncoder
 from userldp.transforms.run_protocol import RunProtocol
 from userldp.transforms.streaming.closing import DEFAULT_SHARDS, CloseWindows, Piece, to_bytes
 from userldp.transforms.streaming.outcomes import JoinOutcomes, Streamed
@@ -37,7 +37,7 @@ class UserHistograms:
         self.identity = digest(list(domain.labels))
 
     def summarize(self, records: pa.RecordBatch) -> bytes:
-        return to_bytes(pa.record_batch({"user": records["user"], "item": records["code"]}))
+        return to_bytes(pa.record_batch({"user": records["user"], "item": records["code"], **_counts(records)}))
 
     def merge(self, summaries: Sequence[bytes]) -> list[bytes]:
         return [
@@ -52,8 +52,12 @@ class UserHistograms:
 
     def as_received(self, records: pa.RecordBatch) -> pa.RecordBatch:
         return pa.record_batch(
-            {"user": as_text(records["user"]), "item": records["item"], "time": records["time"]}
+            {"user": as_text(records["user"]), "item": records["item"], "time": records["time"], **_counts(records)}
         )
+
+
+def _counts(records: pa.RecordBatch) -> dict[str, pa.Array]:
+    return {"count": records["count"]} if "count" in records.schema.names else {}
 
 
 class RouteEventsFn(beam.DoFn):
@@ -65,15 +69,18 @@ class RouteEventsFn(beam.DoFn):
         self._shards = shards
 
     def setup(self) -> None:
-        self._matcher = ItemMatcher(self._domain)
+        self._encoder = RowEncoder(self._domain)
 
     def process(self, events: pa.RecordBatch) -> Iterator[Any]:
         if not len(events):
             return
-        codes, figures = self._matcher.match(events["item"])
+        codes, counts, figures = self._encoder.encode(events)
         count("unknown_items", figures.unknown_items + figures.empty_items)
         times = events["time"].cast(pa.timestamp("ms", "UTC"), safe=False).cast(pa.int64())
         records = pa.record_batch({"item": column_text(events["item"]), "code": codes, "time": times})
+        if counts is not None:
+            records = records.append_column("count", pa.array(counts))
+            count("mended_counts", sum(figures.mended_counts().values()))
         timed = times.is_valid().to_numpy(zero_copy_only=False)
         usable = np.zeros(len(events), dtype=np.bool_)
         for ids, rows in split_ids(events["user"]):
@@ -97,14 +104,30 @@ class RouteEventsFn(beam.DoFn):
 class StreamHistograms(beam.PTransform):
     """Arrow batches of (user, item, time) in the global window to outcomes and dead letters.
 
-    The column `time` puts an event in its window, and the collection's watermark closes the window.
-    `budget` is what each window spends: see `ldp.accounting.share_budget`. A runner may compute a window
-    again after a fault, with fresh noise, so a sink must keep only the first release of each window.
+    The column `time` puts an event in its window, and the collection's watermark closes the window. A
+    column `count`, if there is one, says how many records each row stands for. A runner may compute a
+    window again after a fault, with fresh noise, so a sink must keep only the first release of each window.
+
+    Args:
+        domain: The public items, as a list or a `Domain` with (other).
+        method: The protocol and its options.
+        budget: What each window spends: see `ldp.accounting.share_budget`.
+        schedule: The windows that are released, and how long each waits for late events.
+        confidence: The level of each interval.
+        min_users: A window with fewer users is withheld.
+        shards: Over how many keys the users are spread. Saved state restores only with the same number.
+        seed: For tests only. It marks the releases as not private.
+
+    Returns:
+        `.outcomes`, one for each window of the schedule, and `.dead_letters`, the raw events not used.
+
+    Raises:
+        InputError: For an argument out of range, or a domain without (other).
     """
 
     def __init__(
         self,
-        domain: Domain,
+        domain: Domain | Sequence[str],
         method: Method,
         budget: Budget,
         schedule: Schedule,
@@ -115,6 +138,7 @@ class StreamHistograms(beam.PTransform):
         seed: int | None = None,
     ) -> None:
         super().__init__()
+        domain = as_domain(domain)
         if not domain.other:
             raise InputError("one unknown item would stop a stream for good; use `unknown='other'`")
         self._route = RouteEventsFn(domain, shards)
@@ -124,7 +148,7 @@ class StreamHistograms(beam.PTransform):
         )
         self._join = JoinOutcomes(schedule, shards, min_users)
 
-    def expand(self, events: beam.PCollection) -> Any:
+    def expand(self, events: beam.PCollection[pa.RecordBatch]) -> Any:
         route = beam.ParDo(self._route).with_output_types(Piece).with_outputs(DEAD_LETTERS, main="pieces")
         routed = events | "Route" >> route
         closed = routed.pieces | "CloseWindows" >> self._close
