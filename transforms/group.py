@@ -20,8 +20,8 @@ from userldp.transforms.batching.pieces import cut, group_users, merged
 from userldp.transforms.batching.threads import ConcurrentFlatMapFn
 from userldp.transforms.batching.user_batch import UserBatch, narrow
 from userldp.transforms.records.arrow_text import one_array
-from userldp.transforms.records.figures import LogFigures, add_figures
 from userldp.transforms.records.encoding import RowEncoder
+from userldp.transforms.records.figures import LogFigures, add_figures
 from userldp.transforms.records.ids import shard_of, split_ids
 from userldp.transforms.records.rows import BATCH_ROWS, RecordBatches, record_columns
 

@@ -59,7 +59,14 @@ class EstimateHistogram(beam.PTransform):
     ) -> None:
         super().__init__()
         domain = as_domain(domain)
-        self._group = GroupByUser(domain, user_column=user_column, item_column=item_column, count_column=count_column, shards=shards, with_figures=with_figures)
+        self._group = GroupByUser(
+            domain,
+            user_column=user_column,
+            item_column=item_column,
+            count_column=count_column,
+            shards=shards,
+            with_figures=with_figures,
+        )
         self._run = RunProtocol(
             domain,
             method or Method(),

@@ -15,14 +15,13 @@ import numpy as np
 from ldp.errors import BudgetError, InputError
 from ldp.mechanisms.randomness import Random, random_source
 from ldp.mechanisms.round import Round
-from ldp.mechanisms.who_answers import draw_asked
 from ldp.mechanisms.stand_ins import stand_ins
+from ldp.mechanisms.who_answers import draw_asked
 from ldp.parties.held_records import Records, counted_records
 from ldp.parties.memory import FolderMemory, Memory
 from ldp.parties.plan import Plan
 from ldp.parties.reports import pack, report_size
 from ldp.users import MOST_RECORDS_OF_AN_ITEM, Users
-
 
 
 class Client:

@@ -100,10 +100,10 @@ class Method(Options):
 
 
 def split_users(round: Round, users: Users, random: Random) -> tuple[Users, Users]:
-    """Those who answer this round, and those left for later. Each user draws secretly and afresh."""
+    """Those who answer this round, and those left for later."""
     if round.user_share >= 1:
         return users, Users.from_lists([])
-    asked = random.bernoulli(round.user_share, len(users))
+    asked = round.asks(len(users), random)
     return users.select(asked), users.select(~asked)
 
 

@@ -36,10 +36,10 @@ from userldp.pipelines.runners.progress_line import progress_line
 from userldp.pipelines.runners.runner import is_detached, is_embedded, running
 from userldp.pipelines.runners.staging import Staging, staging_for
 from userldp.pipelines.runners.workspace import workspace
-from userldp.transforms.group import EncodeRecords, GatherUsers
+from userldp.transforms.group import GatherUsers
 from userldp.transforms.parties.analyst import AggregateReports, Conclusion
 from userldp.transforms.parties.chunks import Receipt, ShuffledBatch
-from userldp.transforms.parties.holder import ReportUsers, SelectTurn
+from userldp.transforms.parties.holder import EncodeTurn, ReportUsers
 from userldp.transforms.parties.shuffler import ShuffleReports
 from userldp.transforms.records.figures import LogFigures, add_figures
 from userldp.transforms.shuffle import buckets_for
@@ -61,8 +61,8 @@ def privatize(job: Job) -> Manifest:
             gather = GatherUsers(shards, staging.folder if embedded else None)
             with progress_line(), running(options) as pipeline:
                 batches, lost = pipeline | "Read" >> source
-                records, matched = batches | EncodeRecords(plan.domain)
-                records | SelectTurn(turn, "user") | gather | report | StageChunks(staging)
+                records, matched = batches | EncodeTurn(plan, turn)
+                records | gather | report | StageChunks(staging)
                 figures = (
                     (lost, matched) | "Figures" >> beam.Flatten() | "Add" >> beam.CombineGlobally(add_figures)
                 )

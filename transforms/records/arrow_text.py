@@ -74,7 +74,9 @@ def refuse_unknown_extension(field: pa.Field) -> None:
 
 def _require_text(extension: str, storage: pa.DataType) -> None:
     if not is_text(storage):
-        raise InputError(f"a column of type {quoted(extension)} cannot be read as text; cast it to text first")
+        raise InputError(
+            f"a column of type {quoted(extension)} cannot be read as text; cast it to text first"
+        )
 
 
 def one_array(column: pa.Array | pa.ChunkedArray) -> pa.Array:

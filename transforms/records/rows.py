@@ -63,7 +63,9 @@ def spelt_column(values: Sequence[Any], role: str) -> pa.StringArray:
         return pa.array(texts, pa.string())
     except UnicodeEncodeError:
         if role == "user":
-            raise InputError("an id is not valid Unicode; decode the ids again, or give their bytes") from None
+            raise InputError(
+                "an id is not valid Unicode; decode the ids again, or give their bytes"
+            ) from None
         return pa.array([text and text.encode(errors="backslashreplace") for text in texts], pa.string())
 
 
@@ -84,7 +86,9 @@ def _values(row: Any, columns: Columns) -> Sequence[Any]:
         raise InputError(f"a record is a {type(row).__name__}; {_FORMS}")
     for name in columns.values():
         if name not in named:
-            raise InputError(f"a record has no field {name!r}, only {list(named)}; name the right one, or {_FORMS}")
+            raise InputError(
+                f"a record has no field {name!r}, only {list(named)}; name the right one, or {_FORMS}"
+            )
     return [named[name] for name in columns.values()]
 
 

@@ -18,8 +18,8 @@ from userldp.transforms.batching.parcels import Parcel
 from userldp.transforms.batching.pieces import by_kind, compact, group_users
 from userldp.transforms.batching.user_batch import UserBatch
 from userldp.transforms.records.arrow_text import as_text, column_text
-from userldp.transforms.records.ids import shard_of, split_ids
 from userldp.transforms.records.encoding import RowEncoder
+from userldp.transforms.records.ids import shard_of, split_ids
 from userldp.transforms.run_protocol import RunProtocol
 from userldp.transforms.streaming.closing import DEFAULT_SHARDS, CloseWindows, Piece, to_bytes
 from userldp.transforms.streaming.outcomes import JoinOutcomes, Streamed
@@ -37,7 +37,9 @@ class UserHistograms:
         self.identity = digest(list(domain.labels))
 
     def summarize(self, records: pa.RecordBatch) -> bytes:
-        return to_bytes(pa.record_batch({"user": records["user"], "item": records["code"], **_counts(records)}))
+        return to_bytes(
+            pa.record_batch({"user": records["user"], "item": records["code"], **_counts(records)})
+        )
 
     def merge(self, summaries: Sequence[bytes]) -> list[bytes]:
         return [
@@ -52,7 +54,12 @@ class UserHistograms:
 
     def as_received(self, records: pa.RecordBatch) -> pa.RecordBatch:
         return pa.record_batch(
-            {"user": as_text(records["user"]), "item": records["item"], "time": records["time"], **_counts(records)}
+            {
+                "user": as_text(records["user"]),
+                "item": records["item"],
+                "time": records["time"],
+                **_counts(records),
+            }
         )
 
 
