@@ -7,6 +7,8 @@ import sys
 from collections.abc import Callable
 from typing import Any
 
+from ldp.host_logging import sparing_host_logging
+
 Hooks = tuple[Callable[[str], Any], Callable[[], list[str]]]  # a package's `__getattr__` and `__dir__`
 
 
@@ -30,6 +32,7 @@ def _hooks(package: str, home_of: Callable[[str], str | None]) -> Hooks:
     def find(name: str) -> Any:
         if (home := home_of(name)) is None:
             raise AttributeError(f"module {package!r} has no attribute {name!r}")
-        return getattr(importlib.import_module(home), name)
+        with sparing_host_logging():  # some of these names import Beam
+            return getattr(importlib.import_module(home), name)
 
     return find, lambda: list(sys.modules[package].__all__)

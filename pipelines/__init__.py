@@ -22,7 +22,3 @@ __getattr__, __dir__ = lazy_exports(
 
 if __name__ == "pipelines":  # found in a checkout, under its former name
     adopt(__name__)
-else:
-    from userldp.pipelines.runners.beam_noise import silence_beam_import
-
-    silence_beam_import()

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal, overload
 
 from ldp.domain import Domain
 from ldp.errors import InputError
+from ldp.host_logging import sparing_host_logging
 from ldp.releases.release import Release
 from ldp.releases.series import Series
 from userldp.pipelines.description.job import BATCH_PARTS, Job, option_fields
@@ -60,6 +61,7 @@ def estimate(records: Any, domain: Items = None, **options: Any) -> Release | Se
     return run_batch({"records": records, "domain": domain, **options})
 
 
+@sparing_host_logging()
 def run_batch(options: dict[str, Any]) -> Release | Series | Check:
     from userldp.pipelines.jobs.estimate_job import run_estimate  # imports Beam
 

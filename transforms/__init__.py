@@ -10,6 +10,7 @@ from ldp.former_names import adopt
 
 if TYPE_CHECKING:
     from userldp.transforms.aggregate import Aggregate
+    from userldp.transforms.beam_internals.notebook import NotebookPipeline
     from userldp.transforms.group import GroupByUser
     from userldp.transforms.histogram import EstimateHistogram
     from userldp.transforms.parties.analyst import AggregateReports
@@ -29,6 +30,7 @@ __all__ = [
     "AggregateReports",
     "EstimateHistogram",
     "GroupByUser",
+    "NotebookPipeline",
     "Privatize",
     "PrivatizeRecords",
     "ReportChunk",
@@ -45,6 +47,7 @@ __getattr__, __dir__ = lazy_exports(
     __name__,
     {
         "aggregate": "Aggregate",
+        "beam_internals.notebook": "NotebookPipeline",
         "group": "GroupByUser",
         "histogram": "EstimateHistogram",
         "parties.analyst": "AggregateReports",

@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import gc
 import importlib
+import logging
 import os
 import signal
 import sys
@@ -13,6 +14,7 @@ from contextvars import copy_context
 from typing import NoReturn
 
 from ldp.errors import BudgetError, InputError
+from ldp.host_logging import sparing_host_logging
 from userldp.pipelines.cli.commands import ABOUT, COMMANDS
 from userldp.pipelines.cli.flag_names import as_flags
 from userldp.pipelines.cli.help_text import explained
@@ -61,6 +63,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     return copy_context().run(_run, sys.argv[1:] if argv is None else argv)
 
 
+@sparing_host_logging()
 def _run(argv: Sequence[str]) -> int:
     wording.set(as_flags)
     try:
@@ -91,6 +94,8 @@ def run_as_program() -> NoReturn:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Arrow's own allocator is no faster here, and holds on to memory that numpy could use again.
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+    # Beam relays what its job server says as that shuts down, after our last line.
+    logging.getLogger("apache_beam.utils.subprocess_server").setLevel(logging.ERROR)
     status = main()
     if status == INTERRUPTED:
         # An interrupt can strand one of the runner's threads, and a normal exit would wait for it.

@@ -23,13 +23,12 @@ class EngineOptions:
     seed: int | None = None
 
     def resolve(self, *, streaming: bool = False) -> PipelineOptions:
-        from apache_beam.io.filesystems import FileSystems
-
+        from userldp.pipelines.runners.flink import check_flink
         from userldp.pipelines.runners.runner import beam_options
 
         runner = [] if self.runner is None else [f"--runner={self.runner}"]
         options = beam_options([*runner, *self.beam_flags], streaming=streaming)
-        FileSystems.set_options(options)  # the credentials among them apply before the job, too
+        check_flink(options)
         return options
 
 

@@ -25,9 +25,10 @@ from userldp.pipelines.jobs.window_choice import unfinished_notice
 from userldp.pipelines.notices import notify
 from userldp.pipelines.publishing import publish_series
 from userldp.pipelines.runners.dataflow import check_dataflow
+from userldp.pipelines.runners.flink_cluster import cancel_own_job
 from userldp.pipelines.runners.runner import is_detached, is_embedded, new_pipeline, quiet
 from userldp.pipelines.streaming.dead_letters import WriteDeadLettersFn, check_dead_letters
-from userldp.pipelines.streaming.following import run_stream
+from userldp.pipelines.streaming.following import must_cancel_itself, run_stream
 from userldp.pipelines.streaming.messages import EventFormat, ParseEvents
 from userldp.pipelines.streaming.replay import read_events, replay
 from userldp.pipelines.streaming.sources import is_broker, read_broker
@@ -60,7 +61,8 @@ def run_stream_job(job: Job) -> Series | None:
     source = _source(job, event_format, schedule)
 
     last = schedule.window(max(set(range(len(schedule))) - schedule.released, default=0))
-    publish = PublishFn(output, _min_users(job), delta, last, job.destination.title)
+    when_over = cancel_own_job if must_cancel_itself(options) else None
+    publish = PublishFn(output, _min_users(job), delta, last, job.destination.title, when_over)
     with quiet(options):
         pipeline = new_pipeline(options)
         _build(pipeline | "Read" >> source, event_format, release, publish, letters)

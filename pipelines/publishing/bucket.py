@@ -14,12 +14,14 @@ import time
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from typing import Any
 
 from apache_beam.io.filesystem import CompressionTypes
 from apache_beam.io.filesystems import FileSystems
 
 from ldp.errors import InputError
 from userldp.pipelines.publishing.content import Content, chunks_of, replaced_names
+from userldp.transforms.beam_internals.cloud_storage import cloud_storage_client
 
 LEASE_SECONDS = 60.0
 _CLAIM, _PART = ".ldp-claim-", ".ldp-part-"
@@ -116,8 +118,9 @@ class Bucket:
         self._keep_claim()
         if not overwrite and self.exists(path):
             return False
-        if hasattr(self._system, "_gcsIO"):  # Beam has no public way to a conditional write
-            return self._upload(path, data, overwrite)
+        with _as_os_error():
+            if (client := cloud_storage_client(self._system)) is not None:
+                return self._upload(client, path, data, overwrite)
         # Beam's writers commit whatever they hold when closed, also after a failure.
         folder, _, name = path.rpartition("/")
         try:
@@ -164,10 +167,9 @@ class Bucket:
                 self._system.rename([part], [self.join(folder, named["name"])])
             self.remove(part)
 
-    @_as_os_error()
-    def _upload(self, path: str, data: bytes, overwrite: bool) -> bool:
+    def _upload(self, client: Any, path: str, data: bytes, overwrite: bool) -> bool:
         bucket, name = path.partition("://")[2].split("/", 1)
-        blob = self._system._gcsIO().client.bucket(bucket).blob(name)
+        blob = client.bucket(bucket).blob(name)
         try:
             blob.upload_from_string(data, _media_type(path), if_generation_match=None if overwrite else 0)
         except Exception as error:

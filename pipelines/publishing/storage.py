@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from ldp.errors import InputError
+from ldp.host_logging import sparing_host_logging
 from userldp.pipelines.publishing.content import Content
 from userldp.pipelines.publishing.disk import Disk
 
@@ -25,9 +26,10 @@ def storage_for(path: str) -> Disk | Bucket:
         raise InputError("cannot write to a path that holds a NUL character; choose another")
     if not re.match(r"[A-Za-z][A-Za-z0-9+.-]*://", path):
         return Disk()
-    from userldp.pipelines.publishing.bucket import Bucket  # imports Beam
+    with sparing_host_logging():
+        from userldp.pipelines.publishing.bucket import Bucket  # imports Beam
 
-    return Bucket(path)
+        return Bucket(path)
 
 
 def write_file(path: Location, content: Content, overwrite: bool = False, owner_only: bool = False) -> bool:

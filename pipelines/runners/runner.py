@@ -2,30 +2,27 @@
 
 from __future__ import annotations
 
-import argparse
-import difflib
-import logging
-import re
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
 
 import apache_beam as beam
+from apache_beam.io.filesystems import FileSystems
 from apache_beam.options import pipeline_options
 from apache_beam.options.pipeline_options import PipelineOptions, StandardOptions
 
-from ldp.errors import BudgetError, InputError
-from userldp.pipelines.runners.dofn_specs import inspecting_once
-from userldp.pipelines.runners.flink_options import FLINK_OPTIONS, for_flink_stream
+from ldp.errors import InputError
+from ldp.host_logging import sparing_host_logging
+from userldp.pipelines.runners.beam_flags import BeamFlags
+from userldp.pipelines.runners.failures import innermost_cause, our_error
+from userldp.pipelines.runners.flink_options import FLINK_OPTIONS, for_flink, for_flink_stream, is_flink
+from userldp.transforms.beam_internals.dofn_specs import inspecting_once
+from userldp.transforms.beam_internals.notebook import NotebookPipeline
 
 # Plain DirectRunner would first try to download Prism.
 _EMBEDDED_NAMES = {"", "direct", "fnapi", "bundlebaseddirect", "switchingdirect"}
 _RUNNER_NAMES = {"dataflow", "flink", "portable", "prism", "spark"}
 _EMBEDDED_BATCH, _EMBEDDED_STREAM = "FnApiRunner", "BundleBasedDirectRunner"
-_RAISED_ON_A_WORKER = re.compile(
-    r"\b(InputError|BudgetError|OSError|PermissionError|FileNotFoundError): (.+?)(?: \[while running.*)?$",
-    re.M,
-)
 
 
 class _EmbeddedOptions(PipelineOptions):
@@ -38,25 +35,29 @@ class _EmbeddedOptions(PipelineOptions):
         return views[cls]
 
 
+@sparing_host_logging()
 def beam_options(flags: Sequence[str], *, streaming: bool = False) -> PipelineOptions:
-    """Checked options. With no runner named, or DirectRunner, they choose the embedded one."""
-    known, unknown, names = _parse(flags)
-    runner = (known.runner or "").lower().removesuffix("runner")
+    """Checked options. With no runner named, or DirectRunner, they choose the embedded one.
+
+    Call it before touching a bucket: S3, Azure and HDFS take their settings from these.
+    """
+    given = BeamFlags(flags)
+    runner = (given.runner or "").lower().removesuffix("runner")
     if runner not in _EMBEDDED_NAMES | _RUNNER_NAMES:
         raise InputError(
-            f"--runner {known.runner} is not supported; use DirectRunner, FlinkRunner or DataflowRunner"
+            f"--runner {given.runner} is not supported; use DirectRunner, FlinkRunner or DataflowRunner"
         )
-    on_flink = runner in ("flink", "portable")
-    _refuse_unknown(unknown, names, FLINK_OPTIONS if on_flink else frozenset())
-    # Beam calls the job server's flags unparseable though it passes them on, and talks after our last line.
-    logging.getLogger(pipeline_options.__name__).setLevel(logging.ERROR)
-    logging.getLogger("apache_beam.utils.subprocess_server").setLevel(logging.ERROR)
+    on_flink = is_flink(runner)
+    given.refuse_unknown(FLINK_OPTIONS if on_flink else frozenset())
     options_type = _EmbeddedOptions if runner in _EMBEDDED_NAMES else PipelineOptions
-    options = options_type(list(for_flink_stream(flags) if streaming and on_flink else flags))
+    if on_flink:
+        flags = for_flink_stream(flags) if streaming else for_flink(flags)
+    options = options_type(list(flags))
     standard = options.view_as(StandardOptions)
     standard.streaming = streaming
     if runner in _EMBEDDED_NAMES:
         standard.runner = _EMBEDDED_STREAM if streaming else _EMBEDDED_BATCH
+    FileSystems.set_options(options)
     return options
 
 
@@ -74,7 +75,7 @@ def is_detached(options: PipelineOptions) -> bool:
 
 def new_pipeline(options: PipelineOptions) -> beam.Pipeline:
     try:
-        return beam.Pipeline(options=options)
+        return NotebookPipeline(options=options)
     except ValueError as error:
         raise InputError(f"{' '.join(str(error).split())}; mend the Beam flags") from None
 
@@ -90,16 +91,10 @@ def running(options: PipelineOptions) -> Iterator[Any]:
             result.wait_until_finish()
 
 
-@contextmanager
-def quiet(options: PipelineOptions) -> Iterator[None]:
-    """Silences Beam's logging on the embedded runner. A cluster's messages are worth seeing."""
-    before = logging.root.manager.disable
-    if is_embedded(options):
-        logging.disable(logging.CRITICAL)
-    try:
-        yield
-    finally:
-        logging.disable(before)
+def quiet(options: PipelineOptions) -> AbstractContextManager[None]:
+    """The embedded runner logs what it also raises. A cluster's messages are worth seeing."""
+    with sparing_host_logging():
+        return sparing_host_logging(hide_beam=is_embedded(options))
 
 
 @contextmanager
@@ -110,39 +105,9 @@ def plain_errors(options: PipelineOptions) -> Iterator[None]:
     except Exception as error:
         if str(error).startswith("KeyboardInterrupt"):  # Ctrl-C met the embedded runner inside a step
             raise KeyboardInterrupt from error
-        found = _RAISED_ON_A_WORKER.findall(f"{type(error).__name__}: {error}")
-        if found:
-            kind, message = found[-1]
-            raise {"InputError": InputError, "BudgetError": BudgetError}.get(kind, OSError)(
-                message
-            ) from error
+        if ours := our_error(f"{type(error).__name__}: {error}"):
+            raise ours from error
         if is_embedded(options):
             raise
-        last_line = (str(error).strip().splitlines() or [type(error).__name__])[-1]
-        raise OSError(f"the job failed: {last_line}; see the runner's log") from error
-
-
-def _parse(flags: Sequence[str]) -> tuple[argparse.Namespace, list[str], list[str]]:
-    # Beam's own parsing drops what it does not know, and takes any prefix for a flag.
-    parser = pipeline_options._BeamArgumentParser(add_help=False, allow_abbrev=False, exit_on_error=False)
-    for group in {str(group): group for group in PipelineOptions.__subclasses__()}.values():
-        group._add_argparse_args(parser)
-    try:
-        known, unknown = parser.parse_known_args(flags)
-    except argparse.ArgumentError as error:
-        raise InputError(f"{error}; mend that Beam flag") from None
-    return known, unknown, list(parser._option_string_actions)
-
-
-def _refuse_unknown(words: Sequence[str], names: list[str], runner_options: frozenset[str]) -> None:
-    takes_value = False
-    for word in words:
-        flag = word.partition("=")[0]
-        if flag.startswith("--") and flag[2:] in runner_options:
-            takes_value = "=" not in word
-        elif takes_value and not flag.startswith("--"):
-            takes_value = False
-        else:
-            near = difflib.get_close_matches(flag, names, n=1, cutoff=0.85)
-            cure = f"did you mean {near[0]}?" if near else "see --help for the flags"
-            raise InputError(f"unknown argument {flag}; {cure}")
+        cause = innermost_cause(str(error) or type(error).__name__)
+        raise OSError(f"the job failed: {cause}; see the runner's log") from error

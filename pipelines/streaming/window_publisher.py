@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import sys
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from datetime import UTC, datetime
 
@@ -32,7 +33,13 @@ class PublishFn(beam.DoFn):
     """Safe to retry: a window's first release stands, and any later draw of its noise is dropped unseen."""
 
     def __init__(
-        self, output: str, min_users: int, delta: float, last: Window, title: str | None = None
+        self,
+        output: str,
+        min_users: int,
+        delta: float,
+        last: Window,
+        title: str | None = None,
+        when_over: Callable[[], None] | None = None,
     ) -> None:
         super().__init__()
         self._output = output
@@ -40,10 +47,11 @@ class PublishFn(beam.DoFn):
         self._delta = delta
         self._last = last
         self._title = title
-        self._series_is_stale = False
+        self._when_over = when_over
+        self._series_is_stale = self._is_over = False
 
     def start_bundle(self) -> None:
-        self._series_is_stale = False
+        self._series_is_stale = self._is_over = False
 
     def process(self, outcome: Outcome) -> list[Outcome]:
         folder = window_folder(self._output, outcome.window)
@@ -58,7 +66,7 @@ class PublishFn(beam.DoFn):
         elif (outcome.users or outcome.window.start < datetime.now(UTC)) and not has_release(folder):
             self._withhold(outcome)
         if outcome.window == self._last:
-            self._series_is_stale = True
+            self._series_is_stale = self._is_over = True
             _next_rebuild.pop(self._output, None)
         return []  # a release that lost must go no further
 
@@ -68,6 +76,8 @@ class PublishFn(beam.DoFn):
             publish_series(self._output, self._delta)
             ended = time.monotonic()
             _next_rebuild[self._output] = ended + _PAUSE_PER_REBUILD_SECOND * (ended - started)
+        if self._is_over and self._when_over is not None:
+            self._when_over()
 
     def _withhold(self, outcome: Outcome) -> None:
         window = outcome.window.fields()

@@ -24,7 +24,7 @@ from apache_beam.utils.timestamp import Timestamp
 from ldp.documents import digest
 from ldp.errors import InputError
 from userldp.transforms.batching.parcels import Parcel, wrap
-from userldp.transforms.streaming.embedded_runner import HoldingDoFn
+from userldp.transforms.beam_internals.embedded_stream import mend_embedded_runner
 from userldp.transforms.streaming.schedule import Schedule
 from userldp.transforms.streaming.set_aside import DEAD_LETTERS, count, set_aside
 
@@ -76,7 +76,8 @@ class Closed(NamedTuple):
     dead_letters: beam.PCollection
 
 
-class CloseWindowsFn(HoldingDoFn):
+class CloseWindowsFn(beam.DoFn):
+    timers_hold_watermark = True  # for the embedded runner; others do so unasked
     SUMMARIES = userstate.BagStateSpec("summaries", TupleCoder([VarIntCoder(), BytesCoder()]))
     # The bytes that the last merge left, and the bytes added since.
     SIZES = userstate.ReadModifyWriteStateSpec("sizes", TupleCoder([VarIntCoder(), VarIntCoder()]))
@@ -202,6 +203,7 @@ class CloseWindows(beam.PTransform):
         self._shards = shards
 
     def expand(self, pieces: beam.PCollection) -> Any:
+        mend_embedded_runner(pieces.pipeline)
         # A shard that has had no record must follow the watermark too, or its first might reopen a window.
         wake_ups = (
             pieces.pipeline

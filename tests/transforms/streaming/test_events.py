@@ -13,7 +13,7 @@ from ldp.errors import InputError
 from ldp.mechanisms.one_record import OneRecord
 from ldp.protocols.method import Method
 from tests.transforms.streaming.script import FIRST, at, minutes, play
-from userldp.transforms.streaming import closing, embedded_runner
+from userldp.transforms.streaming import closing
 from userldp.transforms.streaming.schedule import Schedule
 from userldp.transforms.streaming.stream_histograms import StreamHistograms, UserHistograms
 from userldp.transforms.windows import Windows
@@ -218,8 +218,8 @@ def test_calendar_days_follow_the_clocks():
 
 
 def test_the_embedded_runner_loses_windows_unless_timers_hold_its_watermark(monkeypatch):
-    """Once Beam mends this, the test fails and `HoldingDoFn` can go."""
-    monkeypatch.setattr(embedded_runner, "HoldingDoFn", type(None))
+    """Once Beam mends this, the test fails and `timers_hold_watermark` can go."""
+    monkeypatch.setattr(closing.CloseWindowsFn, "timers_hold_watermark", False)
     assert play(histograms(minutes(2)), events(("u", "a", 1), ("u", "b", 61)), 500).outcomes == []
 
 

@@ -4,7 +4,7 @@ import apache_beam as beam
 import pytest
 from apache_beam.transforms import userstate
 
-from userldp.pipelines.runners.dofn_specs import inspecting_once
+from userldp.transforms.beam_internals.dofn_specs import inspecting_once
 
 
 class Stateful(beam.DoFn):

@@ -1,8 +1,9 @@
-"""Importing this makes the embedded streaming runner treat timers and metrics as Flink and Dataflow do.
+"""Steps of the embedded streaming runner that treat timers and metrics as Flink and Dataflow do.
 
 Left alone, that runner has three faults:
 - A step's output watermark runs ahead of timers that have yet to fire. What they emit then reaches the next
-  GroupByKey after its window has expired, and is silently dropped.
+  GroupByKey after its window has expired, and is silently dropped. A DoFn that sets `timers_hold_watermark`
+  is spared that.
 - A timer that has to queue behind another bundle is delivered twice, so a GroupByKey emits a second, empty
   pane.
 - A step's metrics are reported for its first bundle only.
@@ -10,15 +11,14 @@ Left alone, that runner has three faults:
 
 from __future__ import annotations
 
+from contextlib import AbstractContextManager
 from typing import Any
 
 import apache_beam as beam
 from apache_beam.runners.direct import direct_runner, transform_evaluator
 from apache_beam.runners.worker import statesampler
 
-
-class HoldingDoFn(beam.DoFn):
-    """Marks a DoFn whose timers must hold the watermark. It is a plain DoFn to every other runner."""
+from userldp.transforms.beam_internals.replacing import Function, replaced
 
 
 class _FiringOnce(transform_evaluator._TransformEvaluator):
@@ -40,7 +40,7 @@ class _ParDoEvaluator(_FiringOnce, transform_evaluator._ParDoEvaluator):
     def finish_bundle(self) -> Any:
         result = super().finish_bundle()
         self._evaluation_context.metrics().commit_logical(self._input_committed_bundle, _take_metrics())
-        if isinstance(result.transform.transform.dofn, HoldingDoFn):
+        if getattr(result.transform.transform.dofn, "timers_hold_watermark", False):
             for key, state in result.partial_keyed_state.items():
                 due = [time for timers in state.timers.values() for time in timers.values()]
                 result.keyed_watermark_holds[key] = min(due, default=None)
@@ -54,8 +54,19 @@ def _take_metrics() -> Any:
     return updates
 
 
-# The runner's only hook for evaluators. A subclass of ParDo would not survive the graph's serialization.
-transform_evaluator.TransformEvaluatorRegistry._test_evaluators_overrides |= {
-    beam.ParDo: _ParDoEvaluator,
-    direct_runner._StreamingGroupAlsoByWindow: _GroupEvaluator,
-}
+# Chosen by the type of a step. A subclass of ParDo would not survive the graph's serialization.
+_EVALUATORS = {beam.ParDo: _ParDoEvaluator, direct_runner._StreamingGroupAlsoByWindow: _GroupEvaluator}
+
+
+def mended_steps() -> AbstractContextManager[None]:
+    """A pipeline that this thread starts within the block keeps these steps to its end."""
+    return replaced(transform_evaluator, "TransformEvaluatorRegistry", _with_our_steps)
+
+
+def _with_our_steps(new_registry: Function) -> Function:
+    def mended(context: Any) -> Any:
+        registry = new_registry(context)
+        registry._evaluators.update(_EVALUATORS)
+        return registry
+
+    return mended
