@@ -89,7 +89,7 @@ def own_noise_code(round_type):
 
 def test_there_is_no_import_circle():
     assert sum(map(len, import_graph(SOURCES).values())) > 2 * len(SOURCES)
-    assert circle_in({name: text for name, text in SOURCES.items() if ".display." not in name}) is None
+    assert circle_in(SOURCES) is None
 
 
 @pytest.mark.parametrize(

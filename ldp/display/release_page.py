@@ -11,7 +11,7 @@ from ldp.accounting.rounding import figure
 from ldp.arrays import Integers
 from ldp.display import page, wording
 from ldp.display.page import escape
-from ldp.releases.release import Release
+from ldp.releases.release_contents import ReleaseContents
 
 _MOST_ITEMS = 20_000
 # A browser lays out only the open folds, which keeps a large page quick and its printout short.
@@ -20,7 +20,7 @@ _MOST_LISTED_VALUES = 12
 _FOR_A_LATER_RUN = "survey"  # a parameter that only --prior reads
 
 
-def release_page(release: Release, most_items: int = _MOST_ITEMS) -> str:
+def release_page(release: ReleaseContents, most_items: int = _MOST_ITEMS) -> str:
     items = wording.counted(len(release.labels), "item")
     title, subtitle = release.title or "Share of each item", f"{items}; {wording.weighting(release)}."
     if release.window is not None:
@@ -47,7 +47,7 @@ def release_page(release: Release, most_items: int = _MOST_ITEMS) -> str:
 class _Bars:
     """The tables of items. The open ones share a scale; a fold has its own, or the tail would be unseen."""
 
-    def __init__(self, release: Release) -> None:
+    def __init__(self, release: ReleaseContents) -> None:
         self.release, self.percents = release, wording.Percents(release)
         self.shares, (self.low, self.high) = release.estimate.shares, release.interval
         self.ticks = page.axis(float(self.high.max()))
@@ -141,7 +141,7 @@ class _Bars:
         )
 
 
-def _method_section(release: Release) -> str:
+def _method_section(release: ReleaseContents) -> str:
     shown = {name: value for name, value in release.estimate.parameters.items() if name != _FOR_A_LATER_RUN}
     return page.section("method", "Method", _parameters({"protocol": release.protocol} | shown))
 

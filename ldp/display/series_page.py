@@ -10,7 +10,7 @@ from ldp.accounting.rounding import figure
 from ldp.display import page, wording
 from ldp.display.page import escape
 from ldp.releases.release import Release, Window
-from ldp.releases.series import Series
+from ldp.releases.series_contents import SeriesContents
 
 _OPEN_CHARTS, _MOST_CHARTS, _MOST_STEPS = 12, 120, 30_000
 _OPEN_WINDOWS, _MOST_WARNINGS = 31, 3
@@ -24,7 +24,7 @@ class _Step(NamedTuple):
     high: float
 
 
-def series_page(series: Series, linked: bool = True) -> str:
+def series_page(series: SeriesContents, linked: bool = True) -> str:
     """With `linked`, each window leads to the report in its folder."""
     users = sorted(release.guarantee.users for release in series.releases)
     spread = "the same in each" if users[0] == users[-1] else f"median; from {users[0]:,} to {users[-1]:,}"
@@ -47,7 +47,7 @@ def series_page(series: Series, linked: bool = True) -> str:
     )
 
 
-def _warnings(series: Series) -> Iterator[str]:
+def _warnings(series: SeriesContents) -> Iterator[str]:
     counts = Counter(warning for release in series.releases for warning in release.estimate.warnings)
     for warning, count in counts.most_common(_MOST_WARNINGS):
         yield f"in {wording.counted(count, 'window')}: {warning}"
@@ -57,7 +57,7 @@ def _warnings(series: Series) -> Iterator[str]:
         yield "the windows differ in their items or weighting, so their shares may not compare."
 
 
-def _charts(series: Series) -> str:
+def _charts(series: SeriesContents) -> str:
     totals: dict[str, float] = {}
     for release in series.releases:
         for label, share in zip(release.labels, release.estimate.shares.tolist(), strict=True):
@@ -118,7 +118,7 @@ def _chart(label: str, steps: list[_Step], span: Window, percents: wording.Perce
     )
 
 
-def _windows(series: Series, linked: bool) -> str:
+def _windows(series: SeriesContents, linked: bool) -> str:
     def table(rows: list[str]) -> str:
         heads = "<th>Window<th>Users<th>Local ε<th>Central ε′<th>δ<th>Expected error"
         return (

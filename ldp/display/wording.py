@@ -12,13 +12,14 @@ import numpy as np
 
 from ldp.accounting.rounding import figure, round_down
 from ldp.arrays import Integers
-from ldp.releases.release import Release, Window
+from ldp.releases.release_contents import ReleaseContents
+from ldp.releases.window import Window
 
 
 class Percents:
     """Shares to as many decimals as a release's noise makes worth reading. Intervals round outward."""
 
-    def __init__(self, release: Release) -> None:
+    def __init__(self, release: ReleaseContents) -> None:
         low, high = release.interval
         reach = max(float(np.median(high - low)) * 50, 1e-4)
         self._decimals = max(1, 1 + math.ceil(-math.log10(reach)))
@@ -32,7 +33,7 @@ class Percents:
         return self.share(lowest / steps), self.share(highest / steps)
 
 
-def largest_first(release: Release) -> Integers:
+def largest_first(release: ReleaseContents) -> Integers:
     """Positions in the domain. Items that the simplex set to zero keep the order of their raw estimates."""
     return np.lexsort((-release.estimate.raw, -release.estimate.shares))
 
@@ -41,11 +42,11 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def level(release: Release) -> str:
+def level(release: ReleaseContents) -> str:
     return f"{release.confidence * 100:.10g}%"
 
 
-def weighting(release: Release) -> str:
+def weighting(release: ReleaseContents) -> str:
     return (
         "each record counts once, up to a cap a user"
         if release.weight == "records"
@@ -53,12 +54,12 @@ def weighting(release: Release) -> str:
     )
 
 
-def expected_error(release: Release) -> str:
+def expected_error(release: ReleaseContents) -> str:
     error = release.estimate.expected_tv
     return f"{error:.2g}" if math.isfinite(error) else "unknown"
 
 
-def blind_spots(release: Release) -> list[str]:
+def blind_spots(release: ReleaseContents) -> list[str]:
     """What the intervals cannot see. Whoever publishes them should be told."""
     weight = release.estimate.parameters.get("clipped_weight_at_most")
     if not isinstance(weight, float) or not 0 < weight <= 1:

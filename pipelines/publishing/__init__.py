@@ -1,6 +1,7 @@
 """Writing releases and other results so that each is complete or absent. Local paths do not import Beam."""
 
-from ldp.display.terminal import format_release, format_series
+from ldp.display.series_terminal import format_series
+from ldp.display.terminal import format_release
 from userldp.pipelines.publishing.release_folder import check_destination, has_release, publish, read_release
 from userldp.pipelines.publishing.series_folder import (
     check_series_destination,

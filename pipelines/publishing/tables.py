@@ -34,19 +34,22 @@ def release_csv(release: Release) -> bytes:
 
 def series_csv(series: Series) -> Iterator[bytes]:
     """One row for each window and item, a window at a time."""
-    for position, (window, release) in enumerate(series):
+    for position, (window, release, columns) in enumerate(series.tables()):
         ends = window.fields()
         shared = {"window_start": ends["start"], "window_end": ends["end"], "users": release.guarantee.users}
-        columns = release.columns()
         if position == 0:
             yield _csv([[*shared, *columns]])
         yield _csv([*shared.values(), *row] for row in _rows(columns))
 
 
 def _rows(columns: dict[str, list[Any]]) -> Iterator[list[Any]]:
-    for item, *numbers in zip(*columns.values(), strict=True):
-        cells = (number if math.isfinite(number) else "" for number in numbers)
-        yield [_FORMULA.sub(r"\1'", visible(item)), *cells]
+    return (list(map(_cell, row)) for row in zip(*columns.values(), strict=True))
+
+
+def _cell(value: str | float | None) -> str | float:
+    if isinstance(value, str):
+        return _FORMULA.sub(r"\1'", visible(value))
+    return value if value is not None and math.isfinite(value) else ""
 
 
 def _csv(rows: Iterable[Sequence[Any]]) -> bytes:

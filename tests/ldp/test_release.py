@@ -93,8 +93,8 @@ def test_the_first_format_still_opens_with_its_own_intervals_and_words():
 
 
 def test_a_newer_format_is_refused():
-    with pytest.raises(InputError, match=r"format 2.*upgrade"):
-        Release.from_json('{"format_version": 2}')
+    with pytest.raises(InputError, match=r"format 3.*upgrade"):
+        Release.from_json('{"format_version": 3}')
 
 
 def damaged(document):

@@ -8,7 +8,8 @@ import pytest
 
 from ldp.display import wording
 from ldp.display.release_page import release_page
-from ldp.display.terminal import format_release, format_series
+from ldp.display.series_terminal import format_series
+from ldp.display.terminal import format_release
 from ldp.releases.release import Window
 from ldp.releases.series import Series
 from tests.releases import AWKWARD, BALANCE, day, made_up, numbered

@@ -1,0 +1,29 @@
+"""A series in one screen of text."""
+
+from __future__ import annotations
+
+from ldp.accounting.rounding import figure
+from ldp.display import wording
+from ldp.display.text_layout import MOST_ROWS, aligned, encodable, finished, terminal_encoding
+from ldp.releases.series_contents import SeriesContents
+
+
+def format_series(series: SeriesContents, encoding: str | None = None) -> str:
+    """The latest windows and the guarantee over all of them."""
+    encoding = encoding or terminal_encoding()
+    heads = [f"window ({wording.zone_of(series.span)})", "users", "local ε", "central ε′", "expected TV", ""]
+    rows = [[encodable(head, encoding) for head in heads]]
+    for window, release in list(series)[-MOST_ROWS:]:
+        guarantee = release.guarantee
+        budget = map(figure, (guarantee.local_epsilon, guarantee.central_epsilon))
+        mark = "warned" if release.estimate.warnings else ""
+        rows.append(
+            [wording.period(window), f"{guarantee.users:,}", *budget, wording.expected_error(release), mark]
+        )
+    lines = aligned(rows)
+    if len(series) > MOST_ROWS:
+        lines.append(f"and {wording.counted(len(series) - MOST_ROWS, 'earlier window')}")
+    warnings = [warning for release in series.releases for warning in release.estimate.warnings]
+    if warnings:
+        lines.append(f"Warning (the latest of {len(warnings):,}): {warnings[-1]}")
+    return finished(lines, series.statement, series.ledger, encoding)
