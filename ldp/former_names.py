@@ -39,6 +39,7 @@ MOVED = {
     "ldp.rounds.paper.als": "ldp.protocols.paper.als_round",
     "ldp.rounds.paper.blocks": "ldp.mechanisms.paper.blocks",
     "ldp.rounds.paper.coins": "ldp.mechanisms.paper.coins",
+    "ldp.rounds.paper.design": "ldp.protocols.paper.design",
     "ldp.rounds.paper.hadamard": "ldp.mechanisms.paper.hadamard",
     "ldp.rounds.paper.response": "ldp.mechanisms.paper.response",
     "ldp.rounds.wrapper": "ldp.mechanisms.wrapper",
