@@ -13,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.accuracy_change import changes
 from benchmarks.accuracy_decoders import DECODERS
 from benchmarks.accuracy_measures import REAL_LOGS, Population, Runs
 from ldp.estimate import project_onto_simplex
@@ -207,7 +208,8 @@ def decoders(logs: Logs) -> Rows:
 
 
 TABLES: dict[str, Callable[[Logs], Rows]] = {
-    table.__name__: table for table in (real, generated, robots, weight, paper, prior, advice, decoders)
+    table.__name__: table
+    for table in (real, generated, robots, weight, paper, prior, advice, decoders, changes)
 }
 
 

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from ldp.parties.client import Client
     from ldp.parties.plan import Plan
     from ldp.protocols.method import Method, Setting
+    from ldp.releases.comparison import compare
     from ldp.releases.release import Release, Window
     from ldp.releases.series import Series
 
@@ -32,6 +33,7 @@ __all__ = [
     "Setting",
     "Window",
     "account",
+    "compare",
     "compose",
 ]
 
@@ -44,6 +46,7 @@ __getattr__, __dir__ = lazy_exports(
         "errors": "BudgetError InputError",
         "parties.plan": "Plan",
         "protocols.method": "Method Setting",
+        "releases.comparison": "compare",
         "releases.release": "Release Window",
         "releases.series": "Series",
     },

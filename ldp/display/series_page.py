@@ -9,6 +9,8 @@ from typing import NamedTuple
 from ldp.accounting.rounding import figure
 from ldp.display import page, wording
 from ldp.display.page import escape
+from ldp.display.series_moves import Moves, moves_of, moves_section
+from ldp.releases.change import Rows
 from ldp.releases.release import Release, Window
 from ldp.releases.series_contents import SeriesContents
 
@@ -22,12 +24,14 @@ class _Step(NamedTuple):
     share: float
     low: float
     high: float
+    moved: bool
 
 
 def series_page(series: SeriesContents, linked: bool = True) -> str:
     """With `linked`, each window leads to the report in its folder."""
     users = sorted(release.guarantee.users for release in series.releases)
     spread = "the same in each" if users[0] == users[-1] else f"median; from {users[0]:,} to {users[-1]:,}"
+    moves = moves_of([Rows.of(release) for release in series.releases], series.releases[-1].confidence)
     weightings = dict.fromkeys(map(wording.weighting, series.releases))
     return page.page(
         series.releases[-1].title or "Share of each item over time",
@@ -39,7 +43,8 @@ def series_page(series: SeriesContents, linked: bool = True) -> str:
                 ("Users a window", f"{users[len(users) // 2]:,}", spread),
                 *page.privacy_tiles(series.total, series.private, scope=", all windows"),
             ),
-            _charts(series),
+            _charts(series, moves),
+            moves_section(moves, [wording.period(window) for window, _ in series]),
             page.privacy_section(series.statement),
             page.ledger_section(series.ledger),
             _windows(series, linked),
@@ -57,7 +62,7 @@ def _warnings(series: SeriesContents) -> Iterator[str]:
         yield "the windows differ in their items or weighting, so their shares may not compare."
 
 
-def _charts(series: SeriesContents) -> str:
+def _charts(series: SeriesContents, moves: Moves) -> str:
     totals: dict[str, float] = {}
     for release in series.releases:
         for label, share in zip(release.labels, release.estimate.shares.tolist(), strict=True):
@@ -66,11 +71,14 @@ def _charts(series: SeriesContents) -> str:
     steps: dict[str, list[_Step]] = {
         label: [] for label in sorted(totals, key=lambda label: -totals[label])[:most]
     }
-    for window, release in series:
+    marked = {(move.window, move.name[-1]) for move in moves if move.is_overall}
+    for position, (window, release) in enumerate(series):
         shares, (low, high) = release.estimate.shares, release.interval
         for index, label in enumerate(release.labels):
             if label in steps:
-                steps[label].append(_Step(window, shares[index], low[index], high[index]))
+                steps[label].append(
+                    _Step(window, shares[index], low[index], high[index], (position, label) in marked)
+                )
 
     span, percents = series.span, wording.Percents(series.releases[-1])
     charts = [_chart(label, own, span, percents) for label, own in steps.items()]
@@ -78,7 +86,8 @@ def _charts(series: SeriesContents) -> str:
     parts = [
         page.note(
             f"The line is each window's estimate; the band is its {levels} interval, grey where it cannot be "
-            "told from zero. Each chart has its own scale. A gap is a time with no release."
+            "told from zero. Each chart has its own scale. A gap is a time with no release. "
+            "A dashed line marks a change that is more than noise."
         ),
         f'<div class="charts">{"".join(charts[:_OPEN_CHARTS])}</div>',
     ]
@@ -95,14 +104,15 @@ def _charts(series: SeriesContents) -> str:
 
 def _chart(label: str, steps: list[_Step], span: Window, percents: wording.Percents) -> str:
     top = page.axis(max(step.high for step in steps))[-1]
-    line, bands, previous_end = "", {"band": "", "band unclear": ""}, None
-    for window, *shares in steps:
+    line, bands, previous_end = "", {"band": "", "band unclear": "", "moved": ""}, None
+    for window, *shares, moved in steps:
         left, right = (
             round(_WIDTH * (end - span.start) / (span.end - span.start)) for end in (window.start, window.end)
         )
         middle, lower, upper = (round(_HEIGHT * (1 - share / top)) for share in shares)
         line += f"V{middle}H{right}" if window.start == previous_end else f"M{left} {middle}H{right}"
         bands["band" if shares[1] > 0 else "band unclear"] += f"M{left} {upper}H{right}V{lower}H{left}Z"
+        bands["moved"] += f"M{left} 0V{_HEIGHT}" if moved else ""
         previous_end = window.end
     paths = "".join(
         f'<path class="{kind}" d="{path}"/>' for kind, path in (bands | {"line": line}).items() if path

@@ -23,6 +23,7 @@ def format_series(series: SeriesContents, encoding: str | None = None) -> str:
     lines = aligned(rows)
     if len(series) > MOST_ROWS:
         lines.append(f"and {wording.counted(len(series) - MOST_ROWS, 'earlier window')}")
+    lines.append("Each row's ε is for that window alone. The total follows.")
     warnings = [warning for release in series.releases for warning in release.estimate.warnings]
     if warnings:
         lines.append(f"Warning (the latest of {len(warnings):,}): {warnings[-1]}")

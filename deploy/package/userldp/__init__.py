@@ -22,6 +22,7 @@ if TYPE_CHECKING:
         Setting,
         Window,
         account,
+        compare,
         compose,
     )
     from userldp.pipelines import Ledger, estimate, read_release
@@ -73,6 +74,7 @@ __all__ = [
     "Window",
     "Windows",
     "account",
+    "compare",
     "compose",
     "estimate",
     "read_release",

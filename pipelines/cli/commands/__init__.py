@@ -8,6 +8,11 @@ COMMANDS = {
         "would spend.",
         "ldp estimate events.parquet --domain domain.txt --output out --local-epsilon 2",
     ),
+    "compare": (
+        "Show what changed between two releases. It gives each difference with an interval, and marks those "
+        "that noise does not explain. It spends no privacy.",
+        "ldp compare january february",
+    ),
     "stream": (
         "Release a histogram for each window of a live stream. A fixed list of windows shares one total "
         "budget, so the stream can never spend more.",
