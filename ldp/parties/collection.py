@@ -21,6 +21,7 @@ from ldp.releases.release import Release
 _SHORTFALL = 5
 _MOST_RAISED_SHARE = 0.4  # the rounds that follow need their users too
 DEFAULT_MIN_REPORTS = 100  # a shuffler's
+_FROM = " from "
 
 
 def first_plan(
@@ -81,27 +82,44 @@ def guarantee_so_far(plan: Plan, tally: Tally, crowd: int | None) -> Guarantee:
     return guarantee
 
 
-def conclude(plan: Plan, tally: Tally, crowd: int | None, confidence: float = 0.95) -> Release | Plan:
-    """The release or, after an early round, the next plan. Either discloses at `guarantee_so_far`."""
+def conclude(
+    plan: Plan, tally: Tally, crowd: int | None, confidence: float = 0.95, *, origin: str | None = None
+) -> Release | Plan:
+    """The release or, after an early round, the next plan. Either discloses at `guarantee_so_far`.
+
+    `origin` is that of `disclosure_key`.
+    """
     guarantee = guarantee_so_far(plan, tally, crowd)
     outcome = plan.round.decode(tally)
     if isinstance(outcome, Round):
         share = _share_to_ask(outcome, plan.users - guarantee.users, plan.min_reports)
-        return replace(plan, round=outcome, user_share=share, earlier=_rounds_so_far(plan, tally, crowd))
+        earlier = _rounds_so_far(plan, tally, crowd, origin)
+        return replace(plan, round=outcome, user_share=share, earlier=earlier)
     labels = plan.domain.labels
     return Release(labels, outcome, guarantee, plan.protocol, confidence, plan.weight, private=plan.private)
 
 
-def disclosure_key(plan: Plan, tally: Tally, crowd: int | None) -> str:
-    """Decoding draws no noise, so the same reports disclose nothing new, and a ledger charges them once."""
+def disclosure_key(plan: Plan, tally: Tally, crowd: int | None, origin: str | None = None) -> str:
+    """Decoding draws no noise, so the same reports disclose nothing new, and a ledger charges them once.
+
+    Fresh reports can have an equal tally, so `origin` must name the batches or files that were read.
+    """
     counted = hashlib.sha256(f"{tally.reports} {crowd} ".encode() + tally.counts.astype("<i8").tobytes())
-    return f"plan {plan.fingerprint[:32]} tally {counted.hexdigest()[:32]}"
+    key = f"plan {plan.fingerprint[:32]} tally {counted.hexdigest()[:32]}"
+    return key if origin is None else f"{key}{_FROM}{origin}"
 
 
-def _rounds_so_far(plan: Plan, tally: Tally, crowd: int | None) -> tuple[EarlierRound, ...]:
+def without_origin(key: str) -> str:
+    """The key under which the first release of userldp paid for the same reports."""
+    return key.partition(_FROM)[0]
+
+
+def _rounds_so_far(
+    plan: Plan, tally: Tally, crowd: int | None, origin: str | None = None
+) -> tuple[EarlierRound, ...]:
     if tally.reports == 0:
         raise InputError("there is no report under this plan; give the plan that the devices answered")
-    key = disclosure_key(plan, tally, crowd)
+    key = disclosure_key(plan, tally, crowd, origin)
     return *plan.earlier, EarlierRound(plan.fingerprint, plan.round.local_epsilon, tally.reports, crowd, key)
 
 

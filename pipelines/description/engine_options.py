@@ -47,6 +47,7 @@ class PartyOptions:
     users: int | None = None
     memory: str | None = None
     min_reports: int = DEFAULT_MIN_REPORTS
+    max_central_epsilon: float | None = None
 
     def read_plan(self) -> Plan:
         path = self.plan

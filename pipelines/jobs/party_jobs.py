@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import json
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import asdict
 from typing import Any
 
 import apache_beam as beam
@@ -13,8 +14,10 @@ from apache_beam.options.pipeline_options import PipelineOptions
 
 from ldp.accounting import Guarantee
 from ldp.errors import BudgetError, InputError
+from ldp.parties.collection import without_origin
 from ldp.parties.memory import FolderMemory
 from ldp.parties.plan import Plan
+from ldp.parties.shuffler_terms import ShufflerTerms
 from ldp.parties.turns import Turn, next_turn
 from ldp.releases.release import Release
 from userldp.pipelines.description.job import Job
@@ -80,10 +83,17 @@ def privatize(job: Job) -> Manifest:
     return manifest
 
 
-def shuffle(job: Job) -> Manifest:
-    """Write the valid reports as one batch, in a random order."""
-    (options, plan), output, min_reports = _opened(job), _output(job), job.party.min_reports
-    reports = ReadReports(job.party.reports, plan)
+def shuffle(job: Job) -> Guarantee:
+    """Write the valid reports as one batch, in a random order. Gives what the batch discloses."""
+    (options, plan), output, paths = _opened(job), _output(job), job.party.reports
+    terms = ShufflerTerms(job.party.min_reports, job.party.max_central_epsilon, job.budget.delta)
+    return _shuffle_files(paths, output, plan, terms, options)
+
+
+def _shuffle_files(
+    paths: Sequence[str], output: Output, plan: Plan, terms: ShufflerTerms, options: PipelineOptions
+) -> Guarantee:
+    reports = ReadReports(paths, plan)
     if reports.reads_from(output.folder):
         raise InputError(
             f"{output.folder} holds some of the input, so reports could count twice; choose another output"
@@ -93,7 +103,7 @@ def shuffle(job: Job) -> Manifest:
             f"{shuffled[0]} is already shuffled, so its reports could count twice; leave it out of the input"
         )
     buckets = buckets_for(shard_count(reports.size // _BYTES_IN_A_LINE, is_embedded(options)))
-    shuffler = ShuffleReports(plan, min_reports=min_reports, buckets=buckets)
+    shuffler = ShuffleReports(plan, **asdict(terms), buckets=buckets)
     check_batch_destination(output.folder, output.overwrite)
     with _staging(options) as staging:
         with progress_line(), running(options) as pipeline:
@@ -103,14 +113,14 @@ def shuffle(job: Job) -> Manifest:
         valid, set_aside = json.loads(staging.read_one("receipt"))
         if valid == 0:
             raise InputError(f"there is no valid report: {set_aside or 'the input is empty'}; check the plan")
-        if valid < shuffler.min_reports:
-            whose = "the plan's central epsilon" if shuffler.min_reports > min_reports else "`min_reports`"
-            raise BudgetError(
-                f"there are {valid:,} valid reports{set_aside and f' ({set_aside})'}, and {whose} needs "
-                f"{shuffler.min_reports:,}; nothing was written, so wait for more"
-            )
+        try:
+            guarantee = terms.price(plan, valid)
+        except BudgetError as refusal:
+            cause = f"{refusal} ({set_aside})" if set_aside else refusal
+            raise BudgetError(f"{cause}; nothing was written, so wait for more") from None
         notify(*filter(None, [set_aside]))
-        return publish_batch(staging, plan, output)
+        publish_batch(staging, plan, output)
+    return guarantee
 
 
 def aggregate(job: Job) -> tuple[Release | Plan, Guarantee]:
@@ -137,6 +147,8 @@ def aggregate(job: Job) -> tuple[Release | Plan, Guarantee]:
         if plan.is_last_round
         else Plan.from_json(text)
     )
+    if delivery.ledger is not None and delivery.ledger.stored(without_origin(key)) is not None:
+        key = without_origin(key)
     # Rounds have disjoint users, so the charge for all rounds so far replaces that for the earlier ones.
     earlier, cost = plan.earlier[-1].disclosure if plan.earlier else None, Guarantee.from_json(guarantee)
     (result,) = delivery.deliver([Candidate(drawn, cost, folder, key, supersedes=earlier)])

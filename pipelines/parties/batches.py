@@ -27,7 +27,7 @@ from userldp.pipelines.reading.files import open_file
 from userldp.pipelines.runners.staging import Staging
 from userldp.transforms.parties.chunks import ReportChunk, ShuffledBatch
 
-FORMAT, VERSION = "userldp-batch", 1
+FORMAT, VERSION = "userldp-batch", 2
 MANIFEST = "batch.json"
 MOST_MANIFEST_BYTES = 2**12
 REPORTS_IN_A_FILE = 2**20
@@ -46,6 +46,7 @@ class Manifest:
     plan: str  # its fingerprint
     reports: int
     shuffled: str | None  # a random name, which tells a copy of a batch from another batch
+    name: str | None = None  # the same for a holder's batch, which is not shuffled
 
     def __post_init__(self) -> None:
         if self.reports < 0:
@@ -55,12 +56,20 @@ class Manifest:
     def batch(self) -> ShuffledBatch | None:
         return None if self.shuffled is None else ShuffledBatch(self.shuffled, self.reports)
 
+    @property
+    def version(self) -> int:
+        """The oldest that can hold it, so that a party with an older userldp reads what it can."""
+        return 1 if self.name is None else 2
+
     def file_names(self) -> Iterator[str]:
         """Names and sizes follow from the count alone, so they say nothing of the reports' order."""
         return (f"reports-{number:05d}.txt" for number in range(-(-self.reports // REPORTS_IN_A_FILE)))
 
     def to_json(self) -> str:
-        return json.dumps({"format": FORMAT, "version": VERSION, **asdict(self)}, indent=2) + "\n"
+        members = {
+            key: value for key, value in asdict(self).items() if key == "shuffled" or value is not None
+        }
+        return json.dumps({"format": FORMAT, "version": self.version, **members}, indent=2) + "\n"
 
     @classmethod
     def from_json(cls, text: bytes, path: str) -> Manifest:
@@ -68,11 +77,13 @@ class Manifest:
             members = parse_document(text)
             if not isinstance(members, dict) or members.pop("format", None) != FORMAT:
                 raise ValueError("it is not the manifest of a batch")
-            if (version := decode(members.pop("version", None), int, "its version")) != VERSION:
+            if not 1 <= (version := decode(members.pop("version", None), int, "its version")) <= VERSION:
                 raise ValueError(
                     f"it has version {version}, and this userldp reads {VERSION} (upgrade userldp)"
                 )
             manifest: Manifest = decode({**members, "kind": "manifest"}, cls, "manifest")
+            if manifest.version != version:
+                raise ValueError(f"its members are not those of version {version} (upgrade userldp)")
         except ValueError as error:
             raise InputError(f"{path} cannot be used: {error}; get the batch anew") from None
         return manifest
@@ -109,7 +120,8 @@ def publish_batch(staging: Staging, plan: Plan, output: Output) -> Manifest:
     """Put the staged chunks in order and write them as one batch, complete or not at all."""
     pieces = sorted(json.loads(staging.read_one("pieces")), key=lambda piece: piece["position"])
     shuffled = pieces[0]["shuffled"] if pieces else None
-    manifest = Manifest(plan.fingerprint, sum(piece["reports"] for piece in pieces), shuffled)
+    name = None if shuffled else Random().words(2).tobytes().hex()
+    manifest = Manifest(plan.fingerprint, sum(piece["reports"] for piece in pieces), shuffled, name)
     lines = partial(_lines_from, pieces, line_bytes=2 * wire_size(plan.round.report_bounds) + 1)
     names = enumerate(manifest.file_names())
     _write_batch(manifest, {name: lines(number * REPORTS_IN_A_FILE) for number, name in names}, output)

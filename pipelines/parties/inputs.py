@@ -27,6 +27,7 @@ class ReadReports(beam.PTransform):
         super().__init__()
         self.batches: dict[ShuffledBatch, str] = {}  # the folder of each
         self.size = 0
+        self._folders: dict[str, str] = {}  # of every batch that has a name
         self._plan = plan
         self._splits: dict[str, list[ReportSplit]] = {}
         for path in paths:
@@ -65,21 +66,25 @@ class ReadReports(beam.PTransform):
         folder = manifest_path.rpartition("/")[0]
         del files[manifest_path]
         manifest = read_manifest(manifest_path)
-        batch = manifest.batch if manifest.plan == self._plan.fingerprint else None
-        if batch in self.batches:
-            raise InputError(f"{folder} and {self.batches[batch]} are the same batch; give it once")
+        is_ours = manifest.plan == self._plan.fingerprint
+        batch, batch_name = (manifest.batch, manifest.shuffled or manifest.name) if is_ours else (None, None)
+        if batch_name in self._folders:
+            raise InputError(f"{folder} and {self._folders[batch_name]} are the same batch; give it once")
+        if batch_name is not None:
+            self._folders[batch_name] = folder
         if batch is not None:
             self.batches[batch] = folder
         for name in manifest.file_names():
             path = f"{folder}/{name}"
             if path not in files:
                 raise InputError(f"the batch {folder} lacks {name}; name its folder, or get it anew")
-            self._add_file(path, files.pop(path), batch)
+            self._add_file(path, files.pop(path), batch, manifest.name)
 
-    def _add_file(self, path: str, size: int, batch: ShuffledBatch | None) -> None:
+    def _add_file(self, path: str, size: int, batch: ShuffledBatch | None, name: str | None = None) -> None:
         if identity(path) in self._splits:
             raise InputError(f"{path} is given twice, so its users would count twice; give it once")
-        self._splits[identity(path)] = split_file(path, size, batch)
+        source = identity(path) if name is None else f"{identity(path)} (of the batch {name})"
+        self._splits[identity(path)] = split_file(path, size, batch, source)
         self.size += size
 
 

@@ -29,13 +29,16 @@ class ReportSplit:
     start: int
     stop: float
     batch: ShuffledBatch | None
+    source: str
 
     def read(self) -> Iterator[ReportChunk]:
         """One chunk at least, so that an empty input is noticed."""
         yield ReportChunk([], self.batch)
         with open_unpacked(self.path) if self.path.endswith(_COMPRESSED) else open_file(self.path) as file:
             for lines in self._lines(file):
-                yield ReportChunk([_message(line) for line in lines if not _is_blank(line)], self.batch)
+                yield ReportChunk(
+                    [_message(line) for line in lines if not _is_blank(line)], self.batch, source=self.source
+                )
 
     def _lines(self, file: Any) -> Iterator[list[bytes]]:
         # The byte before `start` tells whether a line starts there. What is read up to its end is not ours.
@@ -54,11 +57,12 @@ class ReportSplit:
             yield [(begun + file.read(MOST_LINE_BYTES + 1)).partition(b"\n")[0]]
 
 
-def split_file(path: str, size: int, batch: ShuffledBatch | None) -> list[ReportSplit]:
+def split_file(path: str, size: int, batch: ShuffledBatch | None, source: str = "") -> list[ReportSplit]:
     if path.endswith(_COMPRESSED):
-        return [ReportSplit(path, 0, math.inf, batch)]
+        return [ReportSplit(path, 0, math.inf, batch, source)]
     return [
-        ReportSplit(path, start, start + _SPLIT_BYTES, batch) for start in range(0, size or 1, _SPLIT_BYTES)
+        ReportSplit(path, start, start + _SPLIT_BYTES, batch, source)
+        for start in range(0, size or 1, _SPLIT_BYTES)
     ]
 
 

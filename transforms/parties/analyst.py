@@ -30,8 +30,15 @@ class Conclusion:
 class AggregateReports(beam.PTransform):
     """Reports, as `bytes` or in `ReportChunk`s, to one `Conclusion` for each window that has messages.
 
-    Only chunks that name their shuffled batch earn a central guarantee. Raises InputError if no message is
-    a valid report, and BudgetError if the guarantee would break the plan's promise.
+    Only chunks that name their shuffled batch earn a central guarantee.
+
+    Args:
+        plan: The plan that the reports answer.
+        confidence: The level of each interval.
+
+    Raises:
+        InputError: For windows that can fire twice. While the job runs, if no message is a valid report.
+        BudgetError: While the job runs, if the guarantee would break the plan's promise.
     """
 
     def __init__(self, plan: Plan, *, confidence: float = 0.95) -> None:
@@ -43,7 +50,7 @@ class AggregateReports(beam.PTransform):
     def display_data(self) -> dict[str, Any]:
         return {"plan": self._plan.fingerprint, "protocol": self._plan.protocol}
 
-    def expand(self, reports: beam.PCollection) -> beam.PCollection:
+    def expand(self, reports: beam.PCollection[Any]) -> beam.PCollection[Conclusion]:
         packed, receipts = reports | CheckReports(self._plan)
         tally = packed | "Place" >> beam.Map(_place) | Aggregate(self._plan.round)
         return receipts | Attach(tally) | "Conclude" >> beam.Map(_conclude, self._plan, self._confidence)
@@ -61,7 +68,6 @@ def _conclude(pair: tuple[Receipt, list[Tally]], plan: Plan, confidence: float) 
             "check the plan"
         )
     (tally,), crowd = tallies, receipt.crowd
-    outcome = conclude(plan, tally, crowd, confidence)
-    return Conclusion(
-        outcome, guarantee_so_far(plan, tally, crowd), disclosure_key(plan, tally, crowd), receipt
-    )
+    outcome = conclude(plan, tally, crowd, confidence, origin=receipt.origin)
+    key = disclosure_key(plan, tally, crowd, receipt.origin)
+    return Conclusion(outcome, guarantee_so_far(plan, tally, crowd), key, receipt)

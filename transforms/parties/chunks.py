@@ -12,6 +12,7 @@ import apache_beam as beam
 from ldp.parties.plan import Plan
 from ldp.parties.reports import frame_reports, parse_reports
 from userldp.transforms.batching.counters import advance
+from userldp.transforms.parties.origins import Origins
 from userldp.transforms.run_protocol import require_one_pane
 
 _RECEIPTS = "receipts"
@@ -28,11 +29,19 @@ class ShuffledBatch:
 
 @dataclass(frozen=True)
 class ReportChunk:
-    """Reports as they travel. Chunks in order of `position` are the permutation that was drawn for them."""
+    """Reports as they travel. Chunks in order of `position` are the permutation that was drawn for them.
+
+    Attributes:
+        messages: Each report's bytes.
+        batch: The shuffled batch that they belong to, if any.
+        position: The chunk's place among the others.
+        source: The file that they were read from, by which a copy and a retry are known.
+    """
 
     messages: Sequence[bytes]
     batch: ShuffledBatch | None = None
     position: tuple[int, ...] = ()
+    source: str = ""
 
 
 @dataclass(frozen=True)
@@ -41,6 +50,11 @@ class Receipt:
 
     accepted: Counter[ShuffledBatch | None] = field(default_factory=Counter)
     set_aside: Counter[str] = field(default_factory=Counter)
+    origins: Origins = field(default_factory=Origins)
+
+    @property
+    def origin(self) -> str:
+        return self.origins.name([batch.name for batch in self.accepted if batch is not None])
 
     @property
     def reports(self) -> int:
@@ -102,8 +116,9 @@ def _parse(chunk: Any, plan: Plan) -> Iterator[Any]:
     for cause, count in parsed.set_aside.items():
         advance(f"reports_{cause}", count)
     advance("reports_accepted", len(parsed.packed))
+    origins = Origins.of(parsed.packed, chunk.source, chunk.batch is not None)
     yield beam.pvalue.TaggedOutput(
-        _RECEIPTS, Receipt(+Counter({chunk.batch: len(parsed.packed)}), parsed.set_aside)
+        _RECEIPTS, Receipt(+Counter({chunk.batch: len(parsed.packed)}), parsed.set_aside, origins)
     )
     if len(parsed.packed):
         yield parsed.packed
@@ -114,4 +129,5 @@ def _add(receipts: Iterable[Any]) -> Any:
     for receipt in receipts:
         total.accepted.update(receipt.accepted)
         total.set_aside.update(receipt.set_aside)
+        total.origins.add(receipt.origins)
     return total

@@ -7,10 +7,12 @@ from typing import Any, NamedTuple
 
 import apache_beam as beam
 
-from ldp.errors import InputError
+from ldp.accounting import DEFAULT_DELTA
+from ldp.errors import BudgetError, InputError
 from ldp.mechanisms.randomness import Random
 from ldp.parties.plan import Plan
 from ldp.parties.reports import Packed
+from ldp.parties.shuffler_terms import ShufflerTerms
 from userldp.transforms.batching.attach import Attach
 from userldp.transforms.parties.chunks import CheckReports, Receipt, ReportChunk, ShuffledBatch, framed_chunks
 from userldp.transforms.shuffle import Shuffle
@@ -24,14 +26,32 @@ class Shuffled(NamedTuple):
 class ShuffleReports(beam.PTransform):
     """Reports, as `bytes` or in `ReportChunk`s, to permuted `chunks` and one of `receipts` for each window.
 
-    A window gives no chunk unless it has `min_reports` valid reports, and as many as the plan asks for.
-    Raises InputError for reports that are already shuffled.
+    The shuffler prices each window's batch itself, and gives no chunk for one that has too few valid reports
+    for its own limits or for the plan's promise.
+
+    Args:
+        plan: The plan that the reports answer.
+        min_reports: The fewest valid reports in a batch. The plan may ask for more.
+        max_central_epsilon: The most that a batch may disclose about one user.
+        delta: The δ at which that limit holds.
+        buckets: A power of two. Each bucket is sorted in one worker's memory.
+
+    Raises:
+        InputError: For an argument out of range, or windows that can fire twice. While the job runs, for
+            reports that are already shuffled.
     """
 
-    def __init__(self, plan: Plan, *, min_reports: int, buckets: int = 16) -> None:
+    def __init__(
+        self,
+        plan: Plan,
+        *,
+        min_reports: int,
+        max_central_epsilon: float | None = None,
+        delta: float = DEFAULT_DELTA,
+        buckets: int = 16,
+    ) -> None:
         super().__init__()
-        if min_reports < 1:
-            raise InputError(f"`min_reports` is {min_reports}; give 1 or more")
+        self._terms = ShufflerTerms(min_reports, max_central_epsilon, delta)
         self.min_reports = max(min_reports, plan.min_reports)
         self._plan = plan
         self._buckets = buckets
@@ -39,9 +59,9 @@ class ShuffleReports(beam.PTransform):
     def display_data(self) -> dict[str, Any]:
         return {"plan": self._plan.fingerprint, "min_reports": self.min_reports}
 
-    def expand(self, reports: beam.PCollection) -> Shuffled:
+    def expand(self, reports: beam.PCollection[Any]) -> Shuffled:
         packed, receipts = reports | CheckReports(self._plan)
-        batch = receipts | "Admit" >> beam.FlatMap(_admit, self.min_reports)
+        batch = receipts | "Admit" >> beam.FlatMap(_admit, self._plan, self._terms)
         chunks = (
             packed
             | Shuffle(self._buckets)
@@ -51,10 +71,12 @@ class ShuffleReports(beam.PTransform):
         return Shuffled(chunks, receipts)
 
 
-def _admit(receipt: Receipt, min_reports: int) -> list[ShuffledBatch]:
+def _admit(receipt: Receipt, plan: Plan, terms: ShufflerTerms) -> list[ShuffledBatch]:
     if any(batch is not None for batch in receipt.accepted):
         raise InputError("some reports are already shuffled, so they could count twice; leave those out")
-    if receipt.reports < min_reports:
+    try:
+        terms.price(plan, receipt.reports)
+    except BudgetError:
         return []
     return [ShuffledBatch(Random().words(2).tobytes().hex(), receipt.reports)]
 

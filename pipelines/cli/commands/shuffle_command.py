@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import argparse
 
+from ldp.accounting import DEFAULT_DELTA
+from ldp.accounting.rounding import figure
 from ldp.parties.collection import DEFAULT_MIN_REPORTS
 from userldp.pipelines.cli.job_flags import job_from
 from userldp.pipelines.cli.party_flags import (
@@ -22,9 +24,26 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="Refuse fewer valid reports than this, or than the plan needs. The default is %(default)s.",
     )
+    parser.add_argument(
+        "--max-central-epsilon",
+        type=float,
+        metavar="E",
+        help="Refuse a batch that would disclose more than this about one user, whatever the plan says.",
+    )
+    parser.add_argument(
+        "--delta",
+        type=float,
+        default=DEFAULT_DELTA,
+        help="The delta at which the batch is priced and that limit holds. The default is %(default)s.",
+    )
 
 
 def run(arguments: argparse.Namespace) -> None:
     from userldp.pipelines.jobs.party_jobs import shuffle  # imports Beam
 
-    print(f"Wrote {shuffle(job_from(arguments)).reports:,} shuffled reports to {arguments.output}.")
+    guarantee = shuffle(job_from(arguments))
+    print(f"Wrote {guarantee.users:,} shuffled reports to {arguments.output}.")
+    print(
+        f"The batch has a central epsilon of {figure(guarantee.central_epsilon)} at delta "
+        f"{figure(guarantee.delta)}, if its reports come from different, honest devices."
+    )

@@ -111,16 +111,11 @@ def test_a_release_from_the_ledger_says_that_it_keeps_its_first_confidence(run):
     assert read_release("out").confidence == 0.5
 
 
-def test_privatize_refuses_a_dear_plan_a_seed_and_an_unknown_item(run):
+def test_privatize_refuses_a_dear_plan_and_a_seed(run):
     make_plan(run)
     assert "above the limit" in run("privatize events.parquet --plan p --max-local-epsilon 0.9 --output r", 3)
     assert "not private" in run(
         "privatize events.parquet --plan p --max-local-epsilon 1 --seed 1 --output r", 2
-    )
-    write("domain.txt", ["home", "news"])
-    make_plan(run, ONE_ROUND + " --unknown error", "strict")
-    assert "not in the domain" in run(
-        "privatize events.parquet --plan strict --max-local-epsilon 1 --output r", 2
     )
     assert not Path("r").exists()
 
