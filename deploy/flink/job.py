@@ -17,11 +17,15 @@ _ENDED = ("FINISHED", "CANCELED", "FAILED")
 class Job(Process):
     """Run one at a time: a job is recognized as the one that the cluster did not have before."""
 
-    def __init__(self, cluster: Cluster, words: Sequence[object], log: Path) -> None:
+    def __init__(
+        self, cluster: Cluster, words: Sequence[object], log: Path, flags: Sequence[str] | None = None
+    ) -> None:
+        """`flags` take the place of the cluster's own."""
         self._cluster = cluster
         self._earlier = self._all_ids()
         command, *arguments = map(str, words)
-        super().__init__([sys.executable, "-m", "userldp", command, *cluster.beam_flags(), *arguments], log)
+        flags = cluster.beam_flags() if flags is None else flags
+        super().__init__([sys.executable, "-m", "userldp", command, *flags, *arguments], log)
 
     @cached_property
     def id(self) -> str:

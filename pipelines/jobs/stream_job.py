@@ -58,7 +58,7 @@ def run_stream_job(job: Job) -> Series | None:
         check_dead_letters(letters, output)
     live = is_broker(job.source.records)
     event_format = _event_format(job) if live and plan is None else None
-    source = _source(job, event_format, schedule)
+    source = _source(job, event_format or plan, schedule)
 
     last = schedule.window(max(set(range(len(schedule))) - schedule.released, default=0))
     when_over = cancel_own_job if must_cancel_itself(options) else None
@@ -153,10 +153,10 @@ def _event_format(job: Job) -> EventFormat:
     return event_format
 
 
-def _source(job: Job, event_format: EventFormat | None, schedule: Schedule) -> beam.PTransform:
+def _source(job: Job, content: EventFormat | Plan | None, schedule: Schedule) -> beam.PTransform:
     idle_seconds = parse_duration(job.stream.idle_timeout, "`idle_timeout`") / 1000
-    if is_broker(job.source.records):
-        return read_broker(job.source.records, event_format, idle_seconds, job.stream.kafka_config)
+    if content is not None:
+        return read_broker(job.source.records, content, idle_seconds, job.stream.kafka_config)
     events, figures = read_events(job.source.log(timed=True, ignore=job.question.files))
     notify(*figures.notices())
     return replay(_in_finished_windows(events, job, schedule), schedule)

@@ -35,9 +35,10 @@ class ReadKafka(beam.PTransform):
     """Reads `kafka://host:port/topic` from its oldest message on, as batches of (payload, Kafka's time).
 
     `event_times` gives the times, in milliseconds, of those payloads that have one; without it Kafka's
-    timestamps stand in. The watermark trails the slowest partition's newest event by `max_delay_seconds`. A
+    timestamps stand in. The watermark trails the slowest partition's events by `max_delay_seconds`. A
     partition with nothing newer for `idle_seconds` follows the clock instead, that far behind. A batch is
-    stamped with its reader's watermark from before the batch. `config` holds librdkafka settings.
+    stamped with its reader's watermark from before the batch. `config` holds librdkafka settings, in
+    which each worker replaces ${env:NAME} and ${file:PATH} by what it finds there.
     """
 
     def __init__(
@@ -54,9 +55,9 @@ class ReadKafka(beam.PTransform):
             self._topic, event_times, round(max_delay_seconds * 1000), round(idle_seconds * 1000)
         )
 
-    def check(self) -> None:
-        """Fail now, rather than on a worker, if the broker or the topic is not there."""
-        self._topic.count_partitions()
+    def check(self) -> list[bytes]:
+        """Fail now, rather than on a worker, if the topic cannot be read. Gives a sample of its payloads."""
+        return self._topic.sample()
 
     def expand(self, begin: beam.pvalue.PBegin) -> beam.PCollection:
         return (
@@ -187,9 +188,12 @@ class _ReadLane(beam.DoFn):
                 stamps = np.array([stamp for _, stamp in messages])
                 times = self._event_times([body for body, _ in messages]) if self._event_times else stamps
                 arrived = min(int(stamps.max()), now) if stamps.max() > 0 else now
-                moved = moved.after_events(np.asarray(times), arrived, self._max_delay)
+                moved = moved.with_votes(np.asarray(times), arrived, now)
+                moved = moved.after_count(reader.keeps_up(offset), now, self._max_delay)
             if moved.watermark == progress.watermark:
-                moved = moved.after_check(reader.ends_at(offset), now, self._idle, self._max_delay)
+                if at_end := reader.ends_at(offset):
+                    moved = moved.after_count(at_end, now, self._max_delay)
+                moved = moved.after_check(at_end, now, self._idle, self._max_delay)
         return messages, moved
 
     def _with_new_partitions(self, lane: Lane, first: int, lanes: int) -> Lane:

@@ -13,6 +13,13 @@ from ldp.arrays import Integers
 from userldp.pipelines.reading import parse_events
 from userldp.transforms.streaming.set_aside import DEAD_LETTERS, Messages, message_records, set_aside
 
+_REGISTRY_PREFIX_BYTES = 5
+
+
+def without_registry_prefix(payload: bytes) -> bytes:
+    """Schema Registry's serializers put a zero byte and the schema's id first. JSON in UTF-8 has no zero."""
+    return payload[_REGISTRY_PREFIX_BYTES:] if payload[:1] == b"\0" else payload
+
 
 @dataclass(frozen=True)
 class EventFormat:
@@ -23,11 +30,15 @@ class EventFormat:
     time_zone: str
 
     def parse(self, payloads: list[bytes]) -> tuple[pa.RecordBatch, dict[int, str]]:
-        return parse_events(payloads, **asdict(self))
+        return parse_events(list(map(without_registry_prefix, payloads)), **asdict(self))
 
     def times(self, payloads: list[bytes]) -> Integers:
-        """In milliseconds, of the payloads that can be read."""
-        return self.parse(payloads)[0]["time"].cast(pa.int64()).to_numpy()
+        """In milliseconds, one for each payload that has a time, however many items it holds."""
+        bodies = list(map(without_registry_prefix, payloads))
+        rows, _ = parse_events(
+            bodies, self.user_column, None, self.time_column, self.time_format, self.time_zone
+        )
+        return rows["time"].cast(pa.int64()).to_numpy()
 
 
 class ParseEvents(beam.PTransform):

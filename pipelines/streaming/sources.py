@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from pathlib import Path
-
 import apache_beam as beam
 
-from ldp.errors import InputError
+from ldp.parties.plan import Plan
+from userldp.pipelines.notices import notify
+from userldp.pipelines.streaming.kafka_settings import exposed_secrets, read_settings
+from userldp.pipelines.streaming.message_sample import check_events, check_reports
 from userldp.pipelines.streaming.messages import EventFormat
 
 
@@ -15,34 +16,26 @@ def is_broker(address: str) -> bool:
 
 
 def read_broker(
-    address: str, events: EventFormat | None, idle_seconds: float, kafka_config: str | None
+    address: str, content: EventFormat | Plan, idle_seconds: float, kafka_config: str | None
 ) -> beam.PTransform:
-    """Batches of messages. Without `events` they are reports, which only the broker puts a time to."""
+    """Batches of messages. Under a plan they are reports, which only the broker puts a time to."""
     if address.startswith("pubsub://"):
         from userldp.pipelines.streaming.pubsub import ReadPubSub
 
         return ReadPubSub(address)
     from userldp.pipelines.streaming.kafka import ReadKafka
 
-    config = {} if kafka_config is None else _kafka_settings(kafka_config)
-    source = ReadKafka(address, events.times if events else None, idle_seconds=idle_seconds, config=config)
-    source.check()
+    config = {} if kafka_config is None else read_settings(kafka_config)
+    for name in exposed_secrets(config):
+        notify(
+            f"{name} is written out in `kafka_config`, so whoever can see the job can read it; "
+            f"write {name}=${{file:PATH}} or ${{env:NAME}}, which each worker then reads for itself"
+        )
+    times = None if isinstance(content, Plan) else content.times
+    source = ReadKafka(address, times, idle_seconds=idle_seconds, config=config)
+    sample = source.check()
+    if isinstance(content, Plan):
+        check_reports(sample, content)
+    else:
+        check_events(sample, content)
     return source
-
-
-def _kafka_settings(path: str) -> dict[str, str]:
-    try:
-        lines = Path(path).read_text(encoding="utf-8-sig").splitlines()
-    except (OSError, UnicodeError) as error:
-        cause = getattr(error, "strerror", "it is not UTF-8")
-        raise InputError(
-            f"cannot read `kafka_config` {path}: {cause}; give a file of name=value lines"
-        ) from None
-    settings = {}
-    for number, line in enumerate(map(str.strip, lines), 1):
-        if line and not line.startswith("#"):
-            name, equals, value = line.partition("=")
-            if not equals:  # the line may hold a password, so it is not shown
-                raise InputError(f"line {number} of {path} has no '='; write each setting as name=value")
-            settings[name.strip()] = value.strip()
-    return settings

@@ -21,7 +21,8 @@ class Feed:
     events changes the number of users; reading a half twice moves the shares from 1/2 towards 2/3.
     """
 
-    def __init__(self, broker, folder, first, length, partitions, users=4000):
+    def __init__(self, broker, folder, first, length, partitions, users=4000, prefix=b""):
+        self._prefix = prefix
         self.name = folder.name
         self.url = broker.create_topic(self.name, partitions)
         self.output = folder / "out"
@@ -63,7 +64,7 @@ class Feed:
 
     def send(self, user, item, time, partition):
         event = {"user_id": f"user {user}", "item": item, "timestamp": time.isoformat()}
-        self.send_bytes(json.dumps(event).encode(), partition)
+        self.send_bytes(self._prefix + json.dumps(event).encode(), partition)
 
     def send_bytes(self, message, partition):
         self._producer.produce(self.name, message, partition=partition, on_delivery=_raise_failure)

@@ -12,6 +12,8 @@ from confluent_kafka.admin import AdminClient, NewPartitions
 from ldp.errors import InputError
 from userldp.pipelines.streaming import kafka, kafka_topic
 from userldp.pipelines.streaming.kafka import ReadKafka
+from userldp.pipelines.streaming.messages import EventFormat
+from userldp.pipelines.streaming.sources import read_broker
 
 pytestmark = pytest.mark.flink
 
@@ -40,10 +42,10 @@ class Reader:
             self.turn()
 
 
-def send(broker, topic, *payloads, partition=0):
+def send(broker, topic, *payloads, partition=0, timestamp=1_000_000):
     producer = Producer({"bootstrap.servers": broker.address})
     for payload in payloads:
-        producer.produce(topic, payload, partition=partition, timestamp=1_000_000)
+        producer.produce(topic, payload, partition=partition, timestamp=timestamp)
     assert producer.flush(120) == 0
 
 
@@ -123,3 +125,62 @@ def test_messages_deleted_before_they_were_read_stop_the_job(broker):
 def test_a_missing_topic_is_refused_before_a_job_starts(broker):
     with pytest.raises(InputError, match="cannot read topic 'absent'"):
         ReadKafka(f"kafka://{broker.address}/absent").check()
+
+
+def test_an_open_transaction_is_not_idleness(broker):
+    reader = Reader(broker.create_topic("open", 1), idle_seconds=0)
+    producer = Producer({"bootstrap.servers": broker.address, "transactional.id": "slow"})
+    producer.init_transactions(120)
+    producer.begin_transaction()
+    producer.produce("open", b"uncommitted", timestamp=1_000_000)
+    producer.flush(120)
+    for _ in range(10):
+        reader.turn()
+    assert (reader.watermark, reader.payloads) == (0, [])
+    producer.commit_transaction(120)
+    reader.read_until(lambda: reader.watermark > 1000)
+    assert reader.payloads == [b"uncommitted"]
+
+
+def test_one_message_stamped_a_day_ahead_does_not_move_a_backlogs_watermark(broker):
+    reader, start = Reader(broker.create_topic("ahead", 1), idle_seconds=3600), 1_700_000_000
+    for count, seconds in (1500, start), (1, start + 86_400), (1500, start + 1):
+        send(broker, "ahead", *[b"event"] * count, timestamp=1000 * seconds)
+    reader.read_until(lambda: len(reader.payloads) == 3001 and reader.watermark > start)
+    assert reader.watermark == start + 1
+
+
+def test_with_tls_sasl_and_acls_only_read_on_the_topic_is_needed(broker, monkeypatch):
+    broker.create_topic("guarded", 1)
+    send(broker, "guarded", b"first")
+    url, settings = f"kafka://{broker.secure_address}/guarded", broker.secure_settings("${env:WORD}")
+    monkeypatch.setenv("WORD", broker.password)
+    source = ReadKafka(url, config=settings)
+    for operation in "DESCRIBE", "READ":
+        with pytest.raises(InputError, match="operation Read on the topic"):
+            source.check()
+        broker.allow("guarded", operation)
+        time.sleep(0.5)  # the broker learns of it from its controller
+    assert source.check() == [b"first"]
+    assert broker.password.encode() not in pickle.dumps(source._read)
+
+    reader, started = Reader(url, config=settings, idle_seconds=2), time.time()
+    reader.read_until(lambda: reader.watermark > started - 60)
+    assert reader.payloads == [b"first"]
+
+    monkeypatch.setenv("WORD", "wrong")
+    stranger = Reader(url, config=settings | {"client.id": "a worker with an old password"})
+    monkeypatch.setattr(kafka_topic, "REQUEST_SECONDS", 2)
+    for attempt in source.check, lambda: stranger.read_until(lambda: stranger.payloads):
+        with pytest.raises(OSError, match=r"cannot log in.*Invalid username or password"):
+            attempt()
+
+
+def test_the_oldest_and_newest_messages_are_tried_before_a_job_starts(broker):
+    url, events = broker.create_topic("avro", 2), EventFormat("user_id", "item", "timestamp", None, "UTC")
+    read_broker(url, events, 30, None)
+    send(broker, "avro", *[b"\0\0\0\0\x01\x02a\x02b"] * 100)
+    with pytest.raises(InputError, match=r"40 of 40 messages.*Avro"):
+        read_broker(url, events, 30, None)
+    send(broker, "avro", b'\0\0\0\0\x02{"user_id": 1, "item": "a", "timestamp": "2026-01-01T00:00:00Z"}')
+    read_broker(url, events, 30, None)

@@ -18,7 +18,7 @@ from tests.releases import made_up
 from userldp.pipelines.publishing import read_release, window_folder
 from userldp.pipelines.publishing.series_folder import released_windows
 from userldp.pipelines.sample import mean_histogram
-from userldp.pipelines.streaming.sources import _kafka_settings
+from userldp.pipelines.streaming.kafka_settings import read_settings
 from userldp.pipelines.streaming.terms import Terms
 from userldp.pipelines.streaming.window_publisher import PublishFn
 from userldp.transforms.streaming.outcomes import Outcome
@@ -194,8 +194,8 @@ def test_a_bad_flag_is_one_line_and_binds_nothing(stream, change, cure):
 def test_kafka_settings_are_read_without_showing_a_broken_line(tmp_path):
     path = tmp_path / "kafka.properties"
     path.write_text("# a comment\n\nsasl.password = a=b\n")
-    assert _kafka_settings(str(path)) == {"sasl.password": "a=b"}
+    assert read_settings(str(path)) == {"sasl.password": "a=b"}
     path.write_text("hunter2\n")
     with pytest.raises(InputError, match="line 1") as refusal:
-        _kafka_settings(str(path))
+        read_settings(str(path))
     assert "hunter2" not in str(refusal.value)
