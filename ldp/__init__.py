@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from ldp.errors import BudgetError, InputError
     from ldp.parties.client import Client
     from ldp.parties.plan import Plan
+    from ldp.parties.spending import total_epsilon
+    from ldp.parties.upload import send_report
     from ldp.protocols.method import Method, Setting
     from ldp.releases.comparison import compare
     from ldp.releases.release import Release, Window
@@ -35,6 +37,8 @@ __all__ = [
     "account",
     "compare",
     "compose",
+    "send_report",
+    "total_epsilon",
 ]
 
 __getattr__, __dir__ = lazy_exports(
@@ -45,6 +49,8 @@ __getattr__, __dir__ = lazy_exports(
         "domain": "Domain",
         "errors": "BudgetError InputError",
         "parties.plan": "Plan",
+        "parties.spending": "total_epsilon",
+        "parties.upload": "send_report",
         "protocols.method": "Method Setting",
         "releases.comparison": "compare",
         "releases.release": "Release Window",

@@ -17,8 +17,9 @@ from ldp.mechanisms.randomness import Random, random_source
 from ldp.mechanisms.round import Round
 from ldp.mechanisms.stand_ins import stand_ins
 from ldp.mechanisms.who_answers import draw_asked
+from ldp.parties import spending
 from ldp.parties.held_records import Records, counted_records
-from ldp.parties.memory import FolderMemory, Memory
+from ldp.parties.memory import Memory, as_memory
 from ldp.parties.plan import Plan
 from ldp.parties.reports import pack, report_size
 from ldp.users import MOST_RECORDS_OF_AN_ITEM, Users
@@ -28,7 +29,8 @@ class Client:
     """Answers a plan, given as a `Plan`, its JSON or a `pathlib.Path`.
 
     The cost of a report is worked out from the plan's round, not read from its promise. If that is above
-    `max_local_epsilon`, BudgetError is raised here, before any record is seen.
+    `max_local_epsilon`, BudgetError is raised here, before any record is seen. `report` raises it if a new
+    collection would take the sum over all those in its `memory` above `max_total_epsilon`.
     """
 
     def __init__(
@@ -36,12 +38,16 @@ class Client:
         plan: Plan | str | bytes | os.PathLike[str],
         *,
         max_local_epsilon: float,
+        max_total_epsilon: float = math.inf,
         seed: int | None = None,
     ) -> None:
         if isinstance(plan, os.PathLike):
             plan = Plan.read(plan)
         self.plan = plan if isinstance(plan, Plan) else Plan.from_json(plan)
         check_consent(self.plan, max_local_epsilon, seed)
+        if not (isinstance(max_total_epsilon, int | float) and max_total_epsilon > 0):
+            raise InputError(f"`max_total_epsilon` is {max_total_epsilon!r}; give a positive number")
+        self._most_total = float(max_total_epsilon)
         self._random = random_source(seed)
         self._code("")  # builds the domain's tables now, so that no unknown item does it later, and slowly
         digits = 2 * report_size(self.plan.round.report_bounds)
@@ -66,15 +72,17 @@ class Client:
                 raise InputError(
                     "a user answers only one round of this plan; give memory=FOLDER to keep track"
                 )
+            if self._most_total < math.inf:
+                raise InputError("`max_total_epsilon` needs a `memory` to keep the total in; give a folder")
             return self._privatize(counted)
-        if isinstance(memory, str | os.PathLike):
-            memory = FolderMemory(memory)
-        name = self.plan.collection
+        memory, name = as_memory(memory), self.plan.collection
         kept = memory.get(name)
         if kept is None:
             if not self._is_asked(memory):
                 return None
-            kept = memory.setdefault(name, self._privatize(counted).hex())
+            report = self._privatize(counted)
+            spending.pay(memory, name, self.local_epsilon, self._most_total)
+            kept = memory.setdefault(name, report.hex())
         return bytes.fromhex(kept) if self._own_report.fullmatch(kept) else None
 
     def _is_asked(self, memory: Memory) -> bool:

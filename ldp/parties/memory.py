@@ -54,3 +54,7 @@ class FolderMemory:
                 os.fsync(descriptor)
             finally:
                 os.close(descriptor)
+
+
+def as_memory(memory: Memory | str | os.PathLike[str]) -> Memory:
+    return FolderMemory(memory) if isinstance(memory, str | os.PathLike) else memory

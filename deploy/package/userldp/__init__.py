@@ -24,6 +24,8 @@ if TYPE_CHECKING:
         account,
         compare,
         compose,
+        send_report,
+        total_epsilon,
     )
     from userldp.pipelines import Ledger, estimate, read_release
     from userldp.transforms import (
@@ -78,6 +80,8 @@ __all__ = [
     "compose",
     "estimate",
     "read_release",
+    "send_report",
+    "total_epsilon",
 ]
 
 __getattr__, __dir__ = gathered_exports(__name__, ["ldp", "userldp.pipelines", "userldp.transforms"])

@@ -152,7 +152,7 @@ def test_racing_callers_share_one_report(tmp_path):
     client = Client(plan_for(OneRecord(200, SubsetSelection(200, 0.1, 9))), max_local_epsilon=1)
     with ThreadPoolExecutor(8) as pool:
         assert len(set(pool.map(lambda _: client.report(["item1"], tmp_path), range(32)))) == 1
-    assert len(list(tmp_path.iterdir())) == 1
+    assert {path.name for path in tmp_path.iterdir()} == {client.plan.collection, "spent.1"}
 
 
 @pytest.mark.parametrize("damage", [lambda text: "", lambda text: text[:-1], lambda text: text[:-2] + "zz"])
