@@ -39,12 +39,12 @@ test-deploy:
 	$(MAKE) --jobs 2 .venv-deploy/ready .venv-tools/ready
 	.venv-deploy/bin/python -m pytest -q -rs --numprocesses auto --dist worksteal -m deploy
 
-# The gcp extra doubles Beam's import time, so it lies in a layer over .venv.
+# The cloud extras double Beam's import time, so they lie in a layer over .venv.
 .venv-deploy/ready: .venv/ready
 	$(PYTHON) -m venv --clear .venv-deploy
 	echo "import site; site.addsitedir('$$(echo $(CURDIR)/.venv/lib/*/site-packages)')" \
 	  > "$$(echo .venv-deploy/lib/*/site-packages)/base.pth"
-	.venv-deploy/bin/pip install --quiet --no-compile --constraint constraints.txt 'apache-beam[gcp]'
+	.venv-deploy/bin/pip install --quiet --no-compile --constraint constraints.txt 'apache-beam[aws,gcp]' moto flask flask-cors
 	touch $@
 
 .venv-tools/ready: tests/deploy/tools.txt

@@ -18,7 +18,8 @@ import pyarrow.parquet as pq
 from ldp.documents import digest
 from ldp.errors import InputError
 from ldp.releases.release import Release, Window
-from userldp.pipelines.publishing import has_release, read_release, release_table, released_windows
+from userldp.pipelines.publishing import has_release, read_release, release_table
+from userldp.pipelines.publishing.series_folder import window_releases
 from userldp.pipelines.reading.log import Log, Split, column_roles
 from userldp.pipelines.reading.source_file import Rows, SourceFile
 from userldp.transforms.batching.pieces import merged
@@ -27,6 +28,9 @@ from userldp.transforms.records.figures import LogFigures
 
 _ADDRESS = re.compile(r"bq://((?:[a-z0-9.-]+:)?[a-z][a-z0-9-]*)\.(\w+)\.([\w -]+)")
 _MOST_STREAMS = 1000  # the service's limit
+# These come with status 403, as a missing role does.
+_RATE_LIMITS, _QUOTA = {"rateLimitExceeded", "jobRateLimitExceeded"}, "quotaExceeded"
+FIRST_PAUSE_SECONDS, RETRY_SECONDS = 2.0, 300.0
 _OWNER_LABEL = "userldp_release"
 _COLUMNS = {
     **dict.fromkeys(["window_start", "window_end"], "TIMESTAMP"),
@@ -77,6 +81,8 @@ class Table:
             yield
         except (GoogleAPIError, GoogleAuthError) as error:
             cause = f"bq://{self}: {' '.join(str(getattr(error, 'message', error)).split())}"
+            if _reasons(getattr(error, "cause", error)) & {*_RATE_LIMITS, _QUOTA}:
+                raise OSError(f"{cause}; a rate limit or quota is used up, so run again later") from error
             if isinstance(error, GoogleAuthError) or getattr(error, "code", None) in (400, 401, 403, 404):
                 raise InputError(f"{cause}; check the name, the credentials and their roles") from error
             raise OSError(f"{cause}; run again") from error
@@ -88,6 +94,10 @@ class Table:
 
             with bigquery.Client(self.payer) as client:
                 yield client
+
+
+def _reasons(error: Exception) -> set[str]:
+    return {detail.get("reason", "") for detail in getattr(error, "errors", ()) if isinstance(detail, dict)}
 
 
 @dataclass(frozen=True)
@@ -208,8 +218,8 @@ class TableCopy:
             loaded = marks
 
     def _published(self) -> list[Release]:
-        folders = [self.output] if has_release(self.output) else released_windows(self.output)
-        releases = [read_release(folder) for folder in folders]
+        is_single = has_release(self.output)
+        releases = [read_release(self.output)] if is_single else list(window_releases(self.output).values())
         if not all(release.private for release in releases):
             raise InputError(f"{self.output} holds a seeded release, which is not private; choose another")
         return releases
@@ -225,6 +235,7 @@ class TableCopy:
         content = io.BytesIO()
         pq.write_table(pa.concat_tables(map(_rows, releases)), content)
         with self.table.client() as client:
+            from google.api_core.retry import Retry
             from google.cloud import bigquery
 
             schema = [bigquery.SchemaField(name, kind) for name, kind in _COLUMNS.items()]
@@ -237,9 +248,16 @@ class TableCopy:
                 write_disposition="WRITE_TRUNCATE_DATA",  # plain WRITE_TRUNCATE may drop access policies
                 create_disposition="CREATE_NEVER",
             )
-            client.load_table_from_file(
-                content, table, rewind=True, size=content.tell(), job_config=settings
-            ).result()
+
+            # The client retries its other calls by itself, but not a load that a rate limit has turned away.
+            @Retry(lambda error: _reasons(error) & _RATE_LIMITS, FIRST_PAUSE_SECONDS, timeout=RETRY_SECONDS)
+            def load() -> None:
+                size = len(content.getvalue())
+                client.load_table_from_file(
+                    content, table, rewind=True, size=size, job_config=settings
+                ).result()
+
+            load()
 
 
 def _mark(release: Release) -> str:

@@ -10,6 +10,7 @@ from ldp.releases.release import Window
 from userldp.pipelines.description.window_options import WindowOptions
 from userldp.pipelines.jobs.request import Request
 from userldp.pipelines.publishing import read_release, released_windows
+from userldp.pipelines.publishing.series_folder import window_releases
 from userldp.transforms.windows import Windows, milliseconds, moment
 
 _ALL_TIME = range(-(2**62), 2**62)
@@ -46,6 +47,7 @@ class WindowChoice:
     def after(self, output: str, request: Request, overwrite: bool) -> WindowChoice:
         """The choice for an output that may hold windows already."""
         done = {}
+        read = window_releases(output) if self.only is None and not overwrite else {}
         for folder, window in released_windows(output).items():
             start = milliseconds(window.start)
             if self.windows.around(start) != window:
@@ -53,7 +55,7 @@ class WindowChoice:
                     f"{folder} has another `window` or `timezone`; give the same, or another output"
                 )
             if not overwrite and self.only in (None, start):
-                done[start] = request.complaint(read_release(folder), folder)
+                done[start] = request.complaint(read.get(folder) or read_release(folder), folder)
         return replace(self, done=done)
 
     def wants(self, start: int) -> bool:

@@ -17,23 +17,30 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from apache_beam.io.filesystem import CompressionTypes
-from apache_beam.io.filesystems import FileSystems
 
 from ldp.errors import InputError
+from ldp.host_logging import sparing_host_logging
 from userldp.pipelines.publishing.content import Content, chunks_of, replaced_names
-from userldp.transforms.beam_internals.cloud_storage import cloud_storage_client
+from userldp.transforms.beam_internals.cloud_storage import (
+    cloud_storage_client,
+    file_system_for,
+    one_s3_client,
+)
 
+Stamps = dict[str, tuple[int, float]]  # each file's size, and when it was written
 LEASE_SECONDS = 60.0
 _CLAIM, _PART = ".ldp-claim-", ".ldp-part-"
+_CLAIM_TEXT = b"\n"  # Beam uploads to S3 in parts, and S3 refuses an upload with none
 _PART_NAME = re.compile(re.escape(_PART) + "(?P<digest>[0-9a-f]{64})-(?P<name>.+)")
 _PRECONDITION_FAILED = 412
 
 
 @contextmanager
 def _as_os_error() -> Iterator[None]:
-    """Each cloud client has exceptions of its own."""
+    """Around every call to the store. Each cloud client has exceptions of its own."""
     try:
-        yield
+        with one_s3_client(), sparing_host_logging():
+            yield
     except OSError:
         raise
     except Exception as error:
@@ -45,11 +52,11 @@ class Bucket:
         if any(letter in address for letter in "*?["):
             raise InputError(f"{address} holds *, ? or [, which Beam reads as a pattern; choose another name")
         try:
-            self._system = FileSystems.get_filesystem(address)
+            self._system = file_system_for(address)
         except ValueError:
             raise InputError(
-                f"no file system is installed for {address}; check the address, and for gs:// install the "
-                "gcp extra"
+                f"no file system is installed for {address}; check the address, and install userldp's "
+                "gcp extra for gs:// or its aws extra for s3://"
             ) from None
         self._claim, self._claimed_at = "", 0.0
 
@@ -67,6 +74,14 @@ class Bucket:
 
     def folders_with(self, parent: str, name: str) -> list[str]:
         return sorted(path.rpartition("/")[0] for path in self._match(self.join(parent, f"*/{name}")))
+
+    def files_by_folder(self, parent: str) -> dict[str, Stamps]:
+        """What the folders in `parent` hold, from one listing."""
+        folders: dict[str, Stamps] = {}
+        for file in self._list(self.join(parent, "*/*")):
+            folder, _, name = file.path.rpartition("/")
+            folders.setdefault(folder, {})[name] = file.size_in_bytes, file.last_updated_in_seconds
+        return folders
 
     def write_file(self, path: str, content: Content, overwrite: bool, owner_only: bool) -> bool:
         with self.turn(path.rpartition("/")[0]):
@@ -138,7 +153,7 @@ class Bucket:
 
     def _try_claim(self, folder: str) -> bool:
         self._claim, self._claimed_at = self.join(folder, _CLAIM + uuid.uuid4().hex), time.time()
-        self._create(self._claim, b"")
+        self._create(self._claim, _CLAIM_TEXT)
         claims = self._match(self.join(folder, _CLAIM + "*"))
         now = claims.pop(self._claim, None)  # by the store's clock, which all writers share
         if now is None:
@@ -154,7 +169,7 @@ class Bucket:
             raise OSError(f"another writer took over after a pause of more than {LEASE_SECONDS:g} s")
         if time.time() - self._claimed_at > LEASE_SECONDS / 4:
             self._claimed_at = time.time()
-            self._create(self._claim, b"")
+            self._create(self._claim, _CLAIM_TEXT)
 
     @_as_os_error()
     def _settle(self, folder: str) -> None:
@@ -185,8 +200,11 @@ class Bucket:
 
     def _match(self, pattern: str) -> dict[str, float]:
         """Each path that matches, with the time it was written."""
-        found = self._system.match([pattern])[0].metadata_list
-        return {file.path: file.last_updated_in_seconds for file in found}
+        return {file.path: file.last_updated_in_seconds for file in self._list(pattern)}
+
+    @_as_os_error()
+    def _list(self, pattern: str) -> list[Any]:
+        return self._system.match([pattern])[0].metadata_list
 
 
 def _media_type(path: str) -> str:

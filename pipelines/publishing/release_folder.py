@@ -80,13 +80,17 @@ def read_release(path: Location) -> Release:
     storage = storage_for(path)
     for candidate in storage.join(path, RELEASE), path:
         if storage.exists(candidate):
-            try:
-                return Release.from_json(storage.read(candidate))
-            except InputError as error:
-                raise InputError(f"{candidate}: {error}") from error
+            return parse_release(storage.read(candidate), candidate)
     if holds(path, SERIES):
         raise InputError(f"{path} holds a series of windows; name one window's folder")
     raise InputError(f"there is no release at {path}; name a release's folder or its {RELEASE}")
+
+
+def parse_release(text: bytes, path: str) -> Release:
+    try:
+        return Release.from_json(text)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
 
 
 def holds(folder: str, name: str) -> bool:

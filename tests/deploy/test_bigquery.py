@@ -7,6 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pytest
 
+from userldp.pipelines import bigquery
 from userldp.pipelines.publishing import publish, read_release, released_windows, window_folder
 from userldp.pipelines.publishing.ledger import Ledger
 from userldp.pipelines.sample import mean_histogram
@@ -113,6 +114,21 @@ def test_a_failed_load_is_repeated_with_the_same_draw(cloud, sample, ldp):
     rows = cloud.warehouse.rows["shares"]
     assert rows["raw"].to_pylist() == first.estimate.raw.tolist()
     assert rows["window_start"].null_count == len(rows)
+
+
+def test_a_rate_limit_is_waited_out_and_never_blamed_on_credentials(cloud, sample, ldp, monkeypatch):
+    monkeypatch.setattr(bigquery, "FIRST_PAUSE_SECONDS", 0.01)
+    command, answers = ("estimate", "events.parquet", *FLAGS, *TABLE), ["rateLimitExceeded"] * 2
+    cloud.warehouse.on_load = lambda: answers.pop() if answers else None
+    assert (ldp(*command).returncode, answers) == (0, [])
+    assert cloud.warehouse.rows["shares"]["raw"].to_pylist() == read_release("out").estimate.raw.tolist()
+
+    monkeypatch.setattr(bigquery, "RETRY_SECONDS", 0.1)
+    for reason, status in ("rateLimitExceeded", 1), ("quotaExceeded", 1), ("accessDenied", 2):
+        cloud.warehouse.on_load = lambda reason=reason: reason
+        result = ldp(*command)
+        assert (result.returncode, "credentials" in result.stderr) == (status, status == 2), result.stderr
+        assert ("run again later" in result.stderr) == (status == 1)
 
 
 def test_a_lost_output_cannot_bring_a_second_draw(cloud, sample, ldp):

@@ -194,3 +194,26 @@ def test_a_series_in_a_bucket_is_the_one_on_a_disk(store, folder, tmp_path):
         str(path.relative_to(tmp_path)): path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()
     }
     assert under(store.objects, folder) == files
+
+
+def test_rebuilding_a_series_costs_the_same_calls_however_many_windows_it_has(store, monkeypatch):
+    calls = []
+    for name in "exists", "open", "create", "_list":
+        call = getattr(PlainSystem, name)
+        monkeypatch.setattr(
+            PlainSystem, name, lambda *given, call=call, **more: calls.append(1) or call(*given, **more)
+        )
+
+    def calls_to_add(folder, number, seed=1):
+        release = made_up(window=day(number), seed=seed)
+        store.clock += 1
+        output.publish(release, output.window_folder(folder, release.window), overwrite=True)
+        calls.clear()
+        series = output.publish_series(folder)
+        assert dict(series)[release.window].to_json() == release.to_json()
+        return len(calls)
+
+    folder = "mockconditional://bucket/series"
+    costs = [calls_to_add(folder, number) for number in range(1, 13)]
+    assert len(set(costs[1:])) == 1
+    assert calls_to_add(folder, 3, seed=2) == costs[-1]
