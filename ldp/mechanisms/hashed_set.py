@@ -133,19 +133,19 @@ class HashedSet(ClippingRound, kind="set"):
         return np.rint(np.fft.irfft(spectrum, self.shifts)[: self.categories]).astype(np.int64)
 
     @cached_property
-    def _gain(self) -> float:
+    def gain(self) -> float:
         """The rise in a category's support for each unit of its share."""
         return max(float(self.tilt.chance) * (1 - self.slots / self.buckets), 1e-100)
 
     def read(self, tally: Tally) -> Floats:
-        return (tally.counts / tally.reports - 1 / self.buckets) / self._gain
+        return (tally.counts / tally.reports - 1 / self.buckets) / self.gain
 
     def variance(self, shares: Floats, reports: float) -> Floats:
         kept = np.minimum(shares, self.limit)
-        support = 1 / self.buckets + self._gain * kept
+        support = 1 / self.buckets + self.gain * kept
         uneven_pool = (1 + self.slots * (kept @ kept)) / (self.slots * self.buckets * self.shifts) / 2
         # The added counts keep an interval honest where a category has almost no support.
-        return (support * (1 - support) + 2 / reports) / self._gain**2 / reports + uneven_pool
+        return (support * (1 - support) + 2 / reports) / self.gain**2 / reports + uneven_pool
 
     def probabilities(self, user: Users) -> dict[tuple[int, ...], float]:
         total, chance = int(user.totals[0]), float(self.tilt.chance)

@@ -79,12 +79,14 @@ def random_source(seed: int | None, *labels: int) -> Random:
     return Random() if seed is None else SeededRandom(seed, len(labels), *labels)
 
 
-def public_words(seed: int, positions: Integers) -> Words:
+def public_words(seed: int | Words, positions: Integers) -> Words:
     """The outputs of SplitMix64 from state `seed`, at these positions (the first is 0).
 
     Public hash functions and directions come from here, so every version and language derives the same.
     """
-    state = (positions.astype(np.uint64) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15) + np.uint64(seed)
+    state = (positions.astype(np.uint64) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15) + np.asarray(
+        seed, np.uint64
+    )
     state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return state ^ (state >> np.uint64(31))

@@ -1,4 +1,4 @@
-"""Records as Arrow batches of (user, item code[, count]): cutting them by shard, and counting them."""
+"""Records as Arrow batches of (user, item code or text[, count]): cut by shard, and counted."""
 
 from __future__ import annotations
 
@@ -8,7 +8,9 @@ import numpy as np
 import pyarrow as pa
 
 from ldp.arrays import Integers
+from ldp.string_users import StringUsers
 from ldp.users import Users
+from userldp.transforms.batching.string_columns import as_strings, numbered_strings
 from userldp.transforms.batching.user_batch import narrow
 
 # A shard is counted whenever this many rows wait, so its memory follows its users and not its rows.
@@ -31,10 +33,11 @@ def cut(records: pa.RecordBatch, keys: Integers, key_count: int) -> dict[int, pa
 
 def compact(pieces: Sequence[pa.RecordBatch]) -> pa.RecordBatch:
     """One row for each user and item of pieces that share a kind of id."""
+    [pieces], strings = numbered_strings([pieces])
     ids, owners = _numbered(pieces)
     users = _count(pieces, owners)
-    columns = {"user": ids.take(users.owners), "item": narrow(users.items), "count": narrow(users.counts)}
-    return pa.record_batch(columns)
+    items = narrow(users.items) if strings is None else strings.take(users.items)
+    return pa.record_batch({"user": ids.take(users.owners), "item": items, "count": narrow(users.counts)})
 
 
 def by_kind(pieces: Iterable[pa.RecordBatch]) -> Iterator[list[pa.RecordBatch]]:
@@ -52,7 +55,9 @@ def by_kind(pieces: Iterable[pa.RecordBatch]) -> Iterator[list[pa.RecordBatch]]:
 
 def group_users(pieces: Iterable[pa.RecordBatch]) -> Users:
     """Every user's histogram, from all the pieces of one shard."""
-    return Users.concatenate([_count(alike, _owners(alike)) for alike in by_kind(pieces)]).without_zeros()
+    kinds, strings = numbered_strings(list(by_kind(pieces)))
+    users = Users.concatenate([_count(alike, _owners(alike)) for alike in kinds]).without_zeros()
+    return users if strings is None else StringUsers.holding(users, as_strings(strings))
 
 
 def _numbered(pieces: Sequence[pa.RecordBatch]) -> tuple[pa.Array, Integers]:

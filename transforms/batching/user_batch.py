@@ -10,12 +10,15 @@ import pyarrow as pa
 
 from ldp.arrays import Integers, Mask
 from ldp.mechanisms.randomness import Random
+from ldp.string_users import StringUsers
 from ldp.users import Users
 from userldp.transforms.batching.parcels import Parcel, wrap
+from userldp.transforms.batching.string_columns import as_strings, held_strings
 
 # These bound an element to about 12 MB, and the arrays that a round makes from it.
 MOST_USERS = 2**16
 MOST_ENTRIES = 2**20
+MOST_STRING_ENTRIES = 2**17
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +34,8 @@ class UserBatch:
 
     @classmethod
     def all_of(cls, users: Users, shard: int, spill: str | None = None) -> list[UserBatch]:
-        parts = list(users.batches(MOST_USERS, MOST_ENTRIES))
+        most_entries = MOST_STRING_ENTRIES if isinstance(users, StringUsers) else MOST_ENTRIES
+        parts = list(users.batches(MOST_USERS, most_entries))
         parcels = wrap([_to_arrow(part) for part in parts], spill)
         return [
             cls(
@@ -61,10 +65,13 @@ class UserBatch:
 
     def load(self) -> Users:
         items, counts = self.parcel.open().columns
-        users = Users(items.offsets.to_numpy(), items.values.to_numpy(), counts.values.to_numpy())
+        is_text = pa.types.is_dictionary(items.values.type)
+        codes = items.values.indices if is_text else items.values
+        users = Users(items.offsets.to_numpy(), codes.to_numpy(), counts.values.to_numpy())
         if not self.present.all():
             users = users.select(self.present)
-        return Users(users.offsets, users.items.astype(np.int32), users.counts.astype(np.int64))
+        users = Users(users.offsets, users.items.astype(np.int32), users.counts.astype(np.int64))
+        return StringUsers.holding(users, as_strings(items.values.dictionary)) if is_text else users
 
 
 def narrow(values: Integers) -> Integers:
@@ -73,7 +80,8 @@ def narrow(values: Integers) -> Integers:
 
 
 def _to_arrow(users: Users) -> pa.RecordBatch:
-    columns = {"items": users.items, "counts": users.counts}
+    items = held_strings(users) if isinstance(users, StringUsers) else narrow(users.items)
+    columns = {"items": items, "counts": narrow(users.counts)}
     return pa.record_batch(
-        {name: pa.LargeListArray.from_arrays(users.offsets, narrow(flat)) for name, flat in columns.items()}
+        {name: pa.LargeListArray.from_arrays(users.offsets, flat) for name, flat in columns.items()}
     )

@@ -33,7 +33,7 @@ class ItemMatcher:
 
     def match(self, items: pa.Array | pa.ChunkedArray) -> tuple[Integers, LogFigures]:
         """Each row's category as int32, and what the operator should hear about them."""
-        texts, rows = _distinct(one_array(items))
+        texts, rows = distinct_items(one_array(items))
         found = pc.index_in(texts, self._items)
         codes = found.fill_null(-1).to_numpy().copy()
         figures = LogFigures(rows=len(rows))
@@ -115,7 +115,7 @@ class ItemMatcher:
         return ()
 
 
-def _distinct(items: pa.Array) -> tuple[pa.StringArray, Integers]:
+def distinct_items(items: pa.Array) -> tuple[pa.StringArray, Integers]:
     """The distinct items as text, and which of them each row holds."""
     if not pa.types.is_dictionary(items.type):
         items = (items if pa.types.is_integer(items.type) else column_text(items)).dictionary_encode()
