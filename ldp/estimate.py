@@ -43,6 +43,8 @@ class Estimate:
     def interval(self, confidence: float) -> tuple[Floats, Floats]:
         """The low and high ends for each category on its own. They rest on `raw`, not on shrinkage."""
         reach = _reach(self.standard_error, self.bias, confidence)
+        if self.parameters.get("noise") == "laplace":  # whose tails are longer than a normal error's
+            reach = np.maximum(reach, self.bias - np.log1p(-confidence) * self.standard_error / np.sqrt(2))
         low, high = _lowest(self.raw, reach), 1 - _lowest(1 - self.raw, reach)
         return np.minimum(low, self.shares), np.maximum(high, self.shares)
 

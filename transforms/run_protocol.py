@@ -13,8 +13,11 @@ from ldp.accounting import Budget, Guarantee
 from ldp.domain import Domain, as_domain
 from ldp.errors import InputError
 from ldp.estimate import Estimate
+from ldp.mechanisms.central.trusted_noise import add_noise
+from ldp.mechanisms.randomness import random_source
 from ldp.mechanisms.round import Round
-from ldp.protocols.method import Method, Setting
+from ldp.protocols.method import Method
+from ldp.protocols.opening import open_release
 from ldp.releases.release import Release, check_confidence
 from userldp.transforms.aggregate import Aggregate
 from userldp.transforms.batching.attach import Attach
@@ -23,6 +26,7 @@ from userldp.transforms.batching.user_batch import UserBatch
 from userldp.transforms.group import DEFAULT_SHARDS
 from userldp.transforms.privatize import PrivatizeShare
 from userldp.transforms.shuffle import Shuffle, buckets_for
+from userldp.transforms.sum_users import SumUsers
 from userldp.transforms.windows import release_window
 
 
@@ -50,14 +54,15 @@ class RunProtocol(beam.PTransform):
     Args:
         domain: The domain that the users were grouped under, or the list of its items.
         method: The protocol and its options.
-        budget: What each window spends.
+        budget: What each window spends, and whose noise that rests on.
         confidence: The level of each interval.
         min_users: A window with fewer users gives no release.
         shards: The same number as in the grouping.
         seed: For tests only. It marks the release as not private.
 
     Raises:
-        InputError: For an argument out of range, or windows that can fire twice or merge.
+        InputError: For an argument out of range, a method that the budget does not pay for, or windows
+            that can fire twice or merge.
         RuntimeError: While the job runs, if the runner did not take exactly one report from each user.
     """
 
@@ -74,6 +79,7 @@ class RunProtocol(beam.PTransform):
     ) -> None:
         super().__init__()
         check_confidence(confidence)
+        method.check_budget(budget)
         if min_users < 1:
             raise InputError(f"`min_users` is {min_users}; give 1 or more")
         if seed is not None and seed < 0:
@@ -88,18 +94,22 @@ class RunProtocol(beam.PTransform):
     def expand(self, users: beam.PCollection[UserBatch]) -> beam.PCollection[Release]:
         require_one_pane(users.windowing)
         progress = users | CountUsers() | "Start" >> beam.FlatMap(_start, self._job)
-        buckets = buckets_for(self._shards)
-        for stage in range(1, self._job.method.most_rounds + 1):
+        buckets, budget = buckets_for(self._shards), self._job.budget
+        for stage in range(1, 2 if budget.one_histogram else self._job.method.most_rounds + 1):
             round = progress | f"Round{stage}" >> beam.FlatMap(_open_round)
-            reports, users = users | f"Privatize{stage}" >> PrivatizeShare(
-                round, stage, self._shards, self._seed
-            )
-            tally = (
-                reports
-                | f"Shuffle{stage}" >> Shuffle(buckets, seed=self._seed)
-                | f"Aggregate{stage}" >> Aggregate(round, buckets=buckets)
-            )
-            progress = progress | f"Await{stage}" >> Attach(tally) | f"Decode{stage}" >> beam.Map(_decode)
+            if budget.noise_by == "curator":
+                tally = users | SumUsers(round, self._shards)
+            else:
+                reports, users = users | f"Privatize{stage}" >> PrivatizeShare(
+                    round, stage, self._shards, self._seed
+                )
+                tally = (
+                    reports
+                    | f"Shuffle{stage}" >> Shuffle(buckets, seed=self._seed)
+                    | f"Aggregate{stage}" >> Aggregate(round, buckets=buckets)
+                )
+            decode = beam.Map(_decode, self._seed)
+            progress = progress | f"Await{stage}" >> Attach(tally) | f"Decode{stage}" >> decode
         return progress | "Release" >> beam.Map(_release, self._job)
 
 
@@ -125,25 +135,27 @@ def require_one_pane(windowing: Any) -> None:
 def _start(users: int, job: _Job) -> list[Progress]:
     if users < job.min_users:
         return []
-    guarantee = job.budget.guarantee(users)
-    return [
-        Progress(job.method.start(Setting(job.domain.categories, users, guarantee.local_epsilon)), guarantee)
-    ]
+    return [Progress(*open_release(job.method, job.budget, job.domain.categories, users))]
 
 
 def _open_round(progress: Progress) -> list[Round]:
     if isinstance(progress.step, Estimate):
         return []
-    if progress.step.local_epsilon > progress.guarantee.local_epsilon:
+    allowed = progress.guarantee.local_epsilon
+    if allowed is not None and progress.step.local_epsilon > allowed:
         raise RuntimeError(f"the round {progress.step.kind} would spend more than the local budget")
     return [progress.step]
 
 
-def _decode(pair: tuple[Progress, list[Any]]) -> Progress:
+def _decode(
+    pair: tuple[Progress, list[Any]], seed: int | None = None, window: Any = beam.DoFn.WindowParam
+) -> Progress:
     progress, tallies = pair
     if isinstance(progress.step, Estimate):
         return progress
     tally = sum(map(content_of, tallies), progress.step.empty_tally())
+    # Nobody outside the job sees its shuffled reports, so a shuffler's dummies can join their counts here.
+    tally = add_noise(progress.step, tally, random_source(seed, abs(window.end.micros)))
     checksum = (progress.checksum + (checksum_of(tallies) or 0)) % MODULUS
     return Progress(
         progress.step.decode(tally), progress.guarantee, progress.reports + tally.reports, checksum

@@ -20,7 +20,7 @@ def clones_delta(users: int, local_epsilon: float, central_epsilon: float) -> fl
 
 @lru_cache(maxsize=4096)
 def clones_epsilon(users: int, local_epsilon: float, delta: float) -> float:
-    """The numerical bound of Feldman, McMillan and Talwar (2021), for any ε-LDP randomizer."""
+    """The numerical bound of Feldman, McMillan and Talwar (Theorem 3.2), for any ε-LDP randomizer."""
     return last_safe(
         lambda central: clones_delta(users, local_epsilon, central) <= delta,
         safe=local_epsilon,
@@ -29,7 +29,7 @@ def clones_epsilon(users: int, local_epsilon: float, delta: float) -> float:
 
 
 def closed_form_epsilon(users: int, local_epsilon: float, delta: float) -> float:
-    """Their closed form, as Acharya, Liu and Sun quote it, but with the stricter 4/δ in its condition."""
+    """Their Theorem 3.1, as Acharya, Liu and Sun quote it, but with the stricter 4/δ in its condition."""
     log_term = math.log(4) - math.log(delta)
     if not LEAST_EPSILON <= local_epsilon <= math.log(users / (16 * log_term)):
         return local_epsilon

@@ -1,4 +1,8 @@
-"""Sums of privacy losses, on a grid, through dp-accounting."""
+"""Sums of privacy losses, on a grid, through dp-accounting.
+
+Pairs that dominate releases one by one dominate them together, also when each release is chosen from the
+results of those before (Zhu, Dong and Wang, arXiv 2106.08567, Theorem 10).
+"""
 
 from __future__ import annotations
 
@@ -9,16 +13,19 @@ from functools import lru_cache
 import numpy as np
 from dp_accounting.pld.pld_pmf import DensePLDPmf
 
-from ldp.accounting.losses import CHANCE_ERROR, LOST_CHANCE, clone_losses
-from ldp.accounting.rounding import LEAST_EPSILON, last_safe
+from ldp.accounting.losses import CHANCE_ERROR
+from ldp.accounting.pairs import Pair
+from ldp.accounting.rounding import LEAST_EPSILON, last_safe, round_up
+from ldp.arrays import Floats
 
-Kind = tuple[int, float]  # the crowd and the local ε of a release
-Counted = tuple[tuple[Kind, int], ...]
+Counted = tuple[tuple[Pair, int], ...]
 
 # An FFT's error is absolute, and would swamp a small δ. Extended precision, where the processor has it,
 # puts that off by three digits.
 _PRECISION = float(np.finfo(np.longdouble).eps)
 _TRIMMED_CHANCE = 1000 * _PRECISION
+# The moments that are tried, as multiples of the order that would be best if the losses were normal.
+_ORDERS = 2 ** np.arange(-8, 5, 1 / 8)
 
 
 @dataclass(frozen=True)
@@ -47,13 +54,40 @@ def composed_epsilon(kinds: Counted, delta: float, ceiling: float) -> float:
         found = total.distribution.get_delta_for_epsilon(epsilon) + total.error
         return bool(found * (1 + CHANCE_ERROR) ** releases <= delta)
 
+    if total.error > delta / 100:
+        ceiling = min(ceiling, _moment_epsilon(kinds, step, spread, delta))
     return last_safe(holds, safe=ceiling, limit=min(LEAST_EPSILON, ceiling))
 
 
+def _moment_epsilon(kinds: Counted, step: float, spread: float, delta: float) -> float:
+    """A few percent above the least ε′, but with no FFT, and so good at any δ.
+
+    For every order t > 0, δ ≤ E[exp(t (loss - ε))] t^t / (1 + t)^(1 + t) (Canonne, Kamath and Steinke,
+    arXiv 2004.00010, Proposition 12), and the expectation is a product over the releases.
+    """
+    spare = delta - sum(count * pair.lost for pair, count in kinds) * (1 + CHANCE_ERROR)
+    if spare <= 0:
+        return math.inf
+    middle = 2.0 ** round(math.log2(math.sqrt(-2 * math.log(spare)) / spread))
+    orders = middle * _ORDERS
+    moments = sum(count * (_log_moments(pair, step, middle) + CHANCE_ERROR) for pair, count in kinds)
+    epsilons = (moments - math.log(spare) - np.log1p(orders)) / orders - np.log1p(1 / orders)
+    return round_up(max(float(epsilons.min()) * (1 + CHANCE_ERROR), LEAST_EPSILON))
+
+
+@lru_cache(maxsize=4096)
+def _log_moments(pair: Pair, step: float, middle: float) -> Floats:
+    first, chances = _on_grid(pair, step)
+    cells = np.flatnonzero(chances)
+    exponents = np.outer(middle * _ORDERS, (first + cells) * step) + np.log(chances[cells])
+    peaks = exponents.max(axis=1)
+    return peaks + np.log(np.exp(exponents - peaks[:, None]).sum(axis=1))
+
+
 @lru_cache(maxsize=8192)
-def _mean_square(kind: Kind) -> float:
-    clones = clone_losses(*kind).with_mirror_images()
-    return float(np.sum(clones.chances * clones.losses**2))
+def _mean_square(pair: Pair) -> float:
+    whole = pair.losses().with_mirror_images()
+    return max(float(np.sum(whole.chances * whole.losses**2)), LEAST_EPSILON**4)
 
 
 @lru_cache(maxsize=512)
@@ -63,25 +97,32 @@ def _sum_of(kinds: Counted, step: float) -> _Sum:
         return _sum_of(kinds[:half], step) + _sum_of(kinds[half:], step)
     ((kind, count),) = kinds
     if count == 1:
-        return _on_grid(kind, step)
+        return _trimmed(kind, step)
     half = 1 << ((count - 1).bit_length() - 1)
     return _sum_of(((kind, half),), step) + _sum_of(((kind, count - half),), step)
 
 
-@lru_cache(maxsize=4096)
-def _on_grid(kind: Kind, step: float) -> _Sum:
-    """Split each outcome between the grid points around its loss, keeping its chance under P and under Q.
+def _trimmed(pair: Pair, step: float) -> _Sum:
+    """Without the far tails, which would only lengthen the transforms. They count as lost."""
+    first, chances = _on_grid(pair, step)
+    start, last = np.flatnonzero(chances >= _TRIMMED_CHANCE / len(chances))[[0, -1]].tolist()
+    lost = pair.lost + float(chances[:start].sum() + chances[last + 1 :].sum())
+    kept = chances[start : last + 1].astype(np.longdouble)
+    return _Sum(DensePLDPmf(step, first + start, kept, lost, True), 0.0)
 
+
+@lru_cache(maxsize=4096)
+def _on_grid(pair: Pair, step: float) -> tuple[int, Floats]:
+    """The first grid point's number, and the chance of each point from there on.
+
+    Each outcome is split between the points around its loss, keeping its chance under P and under Q.
     Merging them again is post-processing, so the result dominates. This is pessimistic connect-the-dots,
     taken from the outcomes, which avoids second differences of the δ curve.
     """
-    clones = clone_losses(*kind).with_mirror_images()
-    rare = clones.chances < _TRIMMED_CHANCE / len(clones.chances)
-    losses, chances = clones.losses[~rare], clones.chances[~rare]
-    below = np.floor(losses / step)
-    upper_share = np.expm1(below * step - losses) / math.expm1(-step)
+    whole = pair.losses().with_mirror_images()
+    below = np.floor(whole.losses / step)
+    upper_share = np.expm1(below * step - whole.losses) / math.expm1(-step)
     cells = (below - below.min()).astype(np.int64)
-    grid = np.bincount(cells + 1, chances * upper_share)
-    grid[:-1] += np.bincount(cells, chances * (1 - upper_share))
-    lost = LOST_CHANCE + float(clones.chances[rare].sum())
-    return _Sum(DensePLDPmf(step, int(below.min()), grid.astype(np.longdouble), lost, True), 0.0)
+    grid = np.bincount(cells + 1, whole.chances * upper_share)
+    grid[:-1] += np.bincount(cells, whole.chances * (1 - upper_share))
+    return int(below.min()), grid.astype(np.float64)

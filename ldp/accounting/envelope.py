@@ -2,8 +2,9 @@
 
 Each of R releases must be at least as private, at every ε, as one fixed mechanism: a Gaussian shift by μ
 that fails outright with chance β. Such bounds compose whatever lies beneath them and however that was
-chosen: R of them give a Gaussian shift by μ√R that fails with chance at most Rβ (Dong, Roth and Su).
-Shuffled reports are nearly Gaussian, so little is lost against knowing every release in advance.
+chosen: R of them give a Gaussian shift by μ√R that fails with chance at most Rβ (Dong, Roth and Su,
+arXiv 1905.02383, Theorem 3.2 and Corollary 3.3). Shuffled reports are nearly Gaussian, so little is lost
+against knowing every release in advance.
 """
 
 from __future__ import annotations
@@ -14,7 +15,8 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from ldp.accounting.losses import CHANCE_ERROR, LOST_CHANCE, clone_losses
+from ldp.accounting.losses import CHANCE_ERROR, LOST_CHANCE
+from ldp.accounting.pairs import Pair
 from ldp.accounting.rounding import last_safe
 from ldp.arrays import Floats
 from ldp.errors import InputError
@@ -44,18 +46,18 @@ class Envelope:
         following = np.append(gaussian_delta(self.shift, self._epsilons[1:]), 0)
         return self.failure + (1 - self.failure) * following * (1 - _CURVE_ERROR)
 
-    def covers(self, users: int, local_epsilon: float) -> bool:
-        clones = clone_losses(users, local_epsilon)
-        cells = np.searchsorted(self._epsilons, clones.losses, side="right") - 1
+    def covers(self, pair: Pair) -> bool:
+        half = pair.losses()
+        cells = np.searchsorted(self._epsilons, half.losses, side="right") - 1
 
         def beyond_each_point(weights: Floats) -> Floats:
-            in_cell = np.bincount(cells, clones.chances * weights, _CHECKS)
+            in_cell = np.bincount(cells, half.chances * weights, _CHECKS)
             return np.cumsum(in_cell[::-1], dtype=np.float64)[::-1]
 
         # 1 - e^(ε - loss), split so that it stays accurate for small losses.
-        gained = beyond_each_point(-np.expm1(-clones.losses)) * (1 + CHANCE_ERROR)
-        excused = beyond_each_point(np.exp(-clones.losses)) * np.expm1(self._epsilons)
-        return bool(np.all(gained - excused + LOST_CHANCE <= self._allowed))
+        gained = beyond_each_point(-np.expm1(-half.losses)) * (1 + CHANCE_ERROR)
+        excused = beyond_each_point(np.exp(-half.losses)) * np.expm1(self._epsilons)
+        return bool(np.all(gained - excused + pair.lost <= self._allowed))
 
 
 @lru_cache(maxsize=16)
@@ -67,7 +69,7 @@ def envelope_for(central_epsilon: float, delta: float, releases: int) -> Envelop
         return bool(curve * (1 + _CURVE_ERROR) <= (1 - _FAILURE_SHARE) * delta)
 
     failure = _FAILURE_SHARE * delta / releases
-    if failure < 2 * LOST_CHANCE or not fits(_LEAST_SHIFT):
+    if failure < 20 * LOST_CHANCE or not fits(_LEAST_SHIFT):
         raise InputError(
             f"a central ε′ of {central_epsilon:g} with δ = {delta:g} is too little to share among "
             f"{releases:,} releases; give more, or fewer releases"

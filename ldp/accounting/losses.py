@@ -20,11 +20,11 @@ LARGEST_AMPLIFIED_EPSILON = 40.0
 # Each of four tails is cut where it holds less than e^-60, and fewer than 10^6 chances below 1e-32 are
 # dropped. Together they hold less than `LOST_CHANCE`, which counts as a total loss of privacy.
 _TAIL_EXPONENT = 60
-_LEAST_CHANCE = 1e-32
+LEAST_CHANCE = 1e-32
 LOST_CHANCE = 1e-25
 # A chance is made of two products of up to 10^6 ratios, each good to 4 roundings, over their sums.
 CHANCE_ERROR = 1e-8
-_LOSS_ERROR = 1e-14
+LOSS_ERROR = 1e-14
 # Clone counts are rounded down to powers of this, which costs about 0.025% of ε′ and keeps the list
 # near 10^5 entries for any number of users.
 _CLONE_STEP = 1.001
@@ -52,30 +52,24 @@ class Losses:
 def clone_losses(users: int, local_epsilon: float) -> Losses:
     """The non-negative half of losses that dominate any shuffled ε-LDP reports, but for `LOST_CHANCE`.
 
-    Feldman, McMillan and Talwar (2021) reduce the shuffle to this pair: C ~ Bin(n - 1, e^-ε) other users
-    act as clones, and m = C + 1 messages split into x for one side and y = m - x for the other. With B the
-    law of Bin(m, 1/2) and r = e^-ε, P(x) = 2 B(x) (x + r y) / (m (1 + r)), and Q swaps x and y. Adding a
-    clone is post-processing, so counting fewer only overstates the loss. Cut tails leave the remaining
-    chances too high, since they are scaled to sum to 1.
+    Feldman, McMillan and Talwar (arXiv 2012.12803, Theorem 3.2) reduce the shuffle to this pair:
+    C ~ Bin(n - 1, e^-ε) other users act as clones, and m = C + 1 messages split into x for one side and
+    y = m - x for the other. With B the law of Bin(m, 1/2) and r = e^-ε,
+    P(x) = 2 B(x) (x + r y) / (m (1 + r)), and Q swaps x and y. Adding a clone is post-processing, so counting
+    fewer only overstates the loss. Cut tails leave the remaining chances too high, since they are scaled to
+    sum to 1.
     """
     epsilon = max(local_epsilon, LEAST_EPSILON)
     clones, clone_chances = binomial(users - 1, 1 / math.expm1(epsilon))
-    messages, message_chances = _rounded_down(clones + 1, clone_chances)
-    messages = messages[:, None].astype(np.float64)
+    messages, _, message_chances = merged_runs(clones + 1, clone_chances, _CLONE_STEP)
+    larger, smaller, splits = fair_splits(messages)
+    splits *= message_chances[:, None]
 
-    reach = math.ceil(math.sqrt(_TAIL_EXPONENT / 2 * messages.max())) + 1  # Hoeffding's inequality
-    larger = np.ceil(messages / 2) + np.arange(reach)
-    smaller = np.maximum(messages - larger, 0)
-    splits = np.ones_like(larger)
-    np.cumprod((smaller / (larger + 1))[:, :-1], axis=1, out=splits[:, 1:])
-    splits[larger == smaller] /= 2  # an even split is its own mirror image
-    splits *= message_chances[:, None] / (2 * splits.sum(axis=1, keepdims=True))
-
-    kept = splits > _LEAST_CHANCE / 2
+    kept = splits > LEAST_CHANCE / 2
     larger, smaller, ratio = larger[kept], smaller[kept], math.exp(-epsilon)
     chances = 2 * splits[kept] * (larger + ratio * smaller) / ((larger + smaller) * (1 + ratio))
     losses = np.log1p(-math.expm1(-epsilon) * (larger - smaller) / (ratio * larger + smaller))
-    return Losses(losses * (1 + _LOSS_ERROR), chances * (1 + CHANCE_ERROR))
+    return Losses(losses * (1 + LOSS_ERROR), chances * (1 + CHANCE_ERROR))
 
 
 def response_losses(users: int, local_epsilon: float) -> tuple[Losses, Losses]:
@@ -88,8 +82,8 @@ def response_losses(users: int, local_epsilon: float) -> tuple[Losses, Losses]:
     chances, losses = chances * (1 - CHANCE_ERROR), np.log(ratios)
     rises, falls = losses > 0, losses < 0
     return (
-        Losses(losses[rises] - _LOSS_ERROR, (chances * ratios)[rises]),
-        Losses(-losses[falls] - _LOSS_ERROR, chances[falls]),
+        Losses(losses[rises] - LOSS_ERROR, (chances * ratios)[rises]),
+        Losses(-losses[falls] - LOSS_ERROR, chances[falls]),
     )
 
 
@@ -109,8 +103,24 @@ def binomial(trials: int, odds: float) -> tuple[Integers, Floats]:
     return np.arange(first, last + 1), weights / weights.sum()
 
 
-def _rounded_down(counts: Integers, chances: Floats) -> tuple[Integers, Floats]:
-    """Merge each run of consecutive counts that lies between two powers into its least member."""
-    powers = np.floor(np.log(counts) / math.log(_CLONE_STEP))
-    starts = np.flatnonzero(np.diff(powers, prepend=-1))
-    return counts[starts], np.add.reduceat(chances, starts)
+def fair_splits(counts: Integers) -> tuple[Floats, Floats, Floats]:
+    """A row for each count: the larger and the smaller part when fair coins split it, and their chance.
+
+    The chance is that of a named side getting the larger part, so a row sums to 1/2.
+    """
+    messages: Floats = counts[:, None].astype(np.float64)
+    reach = math.ceil(math.sqrt(_TAIL_EXPONENT / 2 * messages.max())) + 1  # Hoeffding's inequality
+    larger: Floats = np.ceil(messages / 2) + np.arange(reach, dtype=np.float64)
+    smaller = np.maximum(messages - larger, 0)
+    splits = np.ones_like(larger)
+    np.cumprod((smaller / (larger + 1))[:, :-1], axis=1, out=splits[:, 1:])
+    splits[larger == smaller] /= 2  # an even split is its own mirror image
+    splits /= 2 * splits.sum(axis=1, keepdims=True)
+    return larger, smaller, splits
+
+
+def merged_runs(counts: Integers, chances: Floats, step: float) -> tuple[Integers, Integers, Floats]:
+    """The first, the last and the chance of each run of ascending counts between two powers of `step`."""
+    powers = np.floor(np.log(np.maximum(counts, 0.5)) / math.log(step))
+    starts = np.flatnonzero(np.diff(powers, prepend=-np.inf))
+    return counts[starts], counts[np.append(starts[1:], 0) - 1], np.add.reduceat(chances, starts)

@@ -50,9 +50,9 @@ def last_safe(is_safe: Callable[[float], bool], safe: float, limit: float, digit
             limit = middle
 
 
-def figure(number: float) -> str:
-    """For people: short, and never below the number."""
-    return f"{round_up(number):.{DIGITS}g}"
+def figure(number: float | None) -> str:
+    """For people: short, and never below the number. None is a guarantee that is not given."""
+    return "none" if number is None else f"{round_up(number):.{DIGITS}g}"
 
 
 def _as_written(number: float) -> Decimal:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Set
 from decimal import Decimal
 
 from ldp.accounting.rounding import figure, round_down, round_up
@@ -11,6 +12,14 @@ NOT_PRIVATE = (
     "NOT PRIVATE: this run was seeded, so anyone who knows or guesses the seed can remove its "
     "noise. Its ε and δ promise nothing. Do not publish it."
 )
+NO_LOCAL_GUARANTEE = (
+    "There is no local guarantee: whoever ran the job saw the raw records, and must be trusted."
+)
+_CONDITIONS = {
+    "users": "the shuffler is honest and the other users add their noise and keep it secret",
+    "shuffler": "the shuffler is honest and keeps its dummy reports secret",
+    "curator": "whoever runs the job keeps the records and the noise secret",
+}
 # Beyond this, e^ε has too many digits to tell a reader anything.
 _LARGEST_SPELT_EPSILON = 20.0
 
@@ -34,6 +43,13 @@ def _whole(number: float) -> str:
 
 def _odds(chance: float) -> str:
     return f"1 in {round_down(1 / chance + 1e-6, 2):,.0f}" if 1e-12 <= chance <= 0.1 else figure(chance)
+
+
+def who_is_trusted(sources: Set[str]) -> str:
+    """Against whom, and on what condition, a central guarantee holds that rests on these parties' noise."""
+    seen = "what is released" if "curator" in sources else "the shuffled reports or what is released"
+    conditions = ", and if ".join(words for source, words in _CONDITIONS.items() if source in sources)
+    return f"against anyone who sees only {seen}, if {conditions}"
 
 
 def not_hidden(*, windowed: bool, population: bool) -> str:

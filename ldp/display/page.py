@@ -13,6 +13,7 @@ from typing import Any
 
 from ldp.accounting import Composition, Guarantee
 from ldp.accounting.rounding import figure
+from ldp.accounting.statements import NO_LOCAL_GUARANTEE
 from ldp.display import wording
 from ldp.display.escaping import visible
 
@@ -76,8 +77,10 @@ def folded(summary: str, content: str) -> str:
 
 
 def alerts(private: bool, statement: str, warnings: Iterable[str]) -> str:
-    seeded = "" if private else f'<p class="alert danger" role="alert">{escape(statement)}</p>'
-    return seeded + "".join(f'<p class="alert"><b>Warning:</b> {escape(text)}</p>' for text in warnings)
+    first = "" if private else f'<p class="alert danger" role="alert">{escape(statement)}</p>'
+    if statement.startswith(NO_LOCAL_GUARANTEE):
+        first = f'<p class="alert">{escape(NO_LOCAL_GUARANTEE)}</p>'
+    return first + "".join(f'<p class="alert"><b>Warning:</b> {escape(text)}</p>' for text in warnings)
 
 
 def tiles(*entries: tuple[str, str, str]) -> str:
@@ -93,6 +96,15 @@ def privacy_tiles(
 ) -> list[tuple[str, str, str]]:
     if not private:
         return [("Privacy", "none", "the noise was seeded")]
+    if cost.local_epsilon is None:
+        return [
+            (f"Local ε{scope}", "none", "the job saw the raw records"),
+            (
+                f"Central ε′{scope}",
+                figure(cost.central_epsilon),
+                f"δ = {figure(cost.delta)}, trusted curator",
+            ),
+        ]
     amplified = cost.central_epsilon < cost.local_epsilon
     condition = f"δ = {figure(cost.delta)}, honest shuffler" if amplified else "no gain from shuffling"
     return [

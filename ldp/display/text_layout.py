@@ -7,6 +7,7 @@ import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from ldp.accounting.statements import NO_LOCAL_GUARANTEE
 from ldp.display import wording
 from ldp.display.escaping import visible
 
@@ -15,7 +16,8 @@ _SPELT_OUT = {"ε": "epsilon", "δ": "delta", "′": "'", "█": "#", "≤": "<=
 
 
 def finished(lines: list[str], statement: str, ledger: Mapping[str, Any] | None, encoding: str) -> str:
-    lines = [*lines, "", *statement.split("\n")]
+    first = [NO_LOCAL_GUARANTEE, ""] if statement.startswith(NO_LOCAL_GUARANTEE) else []
+    lines = [*first, *lines, "", *statement.split("\n")]
     if ledger is not None:
         lines.append(f"Ledger: {'; '.join(words for words, _ in wording.ledger_rows(ledger))}.")
     return encodable("\n".join(map(visible, lines)), encoding)

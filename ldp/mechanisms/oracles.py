@@ -72,7 +72,7 @@ class Oracle(ABC):
         held = np.clip(stranger + gain * shares, 0, 1)
         return held * (1 - held) / gain**2
 
-    def decode(self, support: Integers, reports: int) -> tuple[Floats, Floats]:
+    def decode(self, support: Integers | Floats, reports: int) -> tuple[Floats, Floats]:
         """Unbiased shares, and their standard errors."""
         if reports == 0:
             return np.full(self.categories, 1 / self.categories), np.ones(self.categories)

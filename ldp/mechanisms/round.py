@@ -91,5 +91,14 @@ class Round(ABC):
     def small_cases(cls) -> Sequence[Self]:
         """Rounds with few enough reports to enumerate, which together take every branch of `privatize`."""
 
+    def tally_users(self, users: Users, random: Random) -> Tally:
+        """What these users add to the tally, where no report has to pass a shuffler."""
+        return self.tally(self.privatize(users, random))
+
+    @property
+    def core(self) -> Round:
+        """The round that draws the noise, inside any that only change each user's own records first."""
+        return self
+
     def empty_tally(self) -> Tally:
         return self.tally(np.zeros((0, len(self.report_bounds)), dtype=np.int64))

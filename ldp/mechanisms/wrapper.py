@@ -46,6 +46,16 @@ class Wrapper(Round):
     def tally(self, reports: Integers) -> Tally:
         return self.inner.tally(reports)
 
+    def tally_users(self, users: Users, random: Random) -> Tally:
+        return self.inner.tally_users(self._prepared(users), random)
+
+    def empty_tally(self) -> Tally:
+        return self.inner.empty_tally()
+
+    @property
+    def core(self) -> Round:
+        return self.inner.core
+
     def decode(self, tally: Tally) -> Round | Estimate:
         step = self.inner.decode(tally)
         return replace(self, inner=step) if isinstance(step, Round) else self._finished(step)

@@ -15,6 +15,7 @@ from ldp.mechanisms.randomness import random_source
 from ldp.mechanisms.round import Round, Tally
 from ldp.parties.plan import EarlierRound, Plan, Promise
 from ldp.protocols.method import Method, Setting
+from ldp.protocols.opening import guarantee_of, open_with
 from ldp.releases.release import Release
 
 # A round falls this many standard deviations short of its expected size less than once in a million times.
@@ -33,16 +34,27 @@ def first_plan(
     """
     if seed is not None and seed < 0:
         raise InputError(f"`seed` is {seed}; give 0 or more")
+    if budget.noise_by != "users":
+        raise InputError(
+            f"`noise_by={budget.noise_by!r}` needs the raw records, which devices do not send; use "
+            "'ldp estimate', or leave it out"
+        )
     crowd = users = checked_users(users)
+
+    def start(setting: Setting) -> Round:
+        return method.start(replace(setting, local_epsilon=budget.local_epsilon_for(crowd)))
+
     while True:
-        local_epsilon = budget.local_epsilon_for(crowd)
-        round = method.start(Setting(domain.categories, users, local_epsilon))
+        round, guarantee = open_with(start, budget, domain.categories, users)
         smallest = _smallest_round(users, round.user_share)
         if smallest >= crowd:
             break
         crowd = smallest
-    promise = Promise(local_epsilon, budget.central_epsilon, budget.delta, budget.bound)
-    min_reports = _least_crowd(promise, crowd)
+    local_epsilon = budget.local_epsilon_for(crowd)
+    if round.local_epsilon > local_epsilon:  # a single round, which hides a user among all the others
+        local_epsilon, crowd = guarantee.local_epsilon or math.inf, users
+    promise = Promise(local_epsilon, budget.central_epsilon, budget.delta, guarantee.bound)
+    min_reports = _least_crowd(round, promise, crowd)
     return Plan(
         collection=random_source(seed).words(2).tobytes().hex(),
         protocol=method.protocol,
@@ -67,9 +79,7 @@ def guarantee_so_far(plan: Plan, tally: Tally, crowd: int | None) -> Guarantee:
     guarantee = worst_of(
         local_only(each.reports, each.local_epsilon, promise.delta)
         if each.crowd is None
-        else replace(
-            account(each.crowd, each.local_epsilon, promise.delta, promise.bound), users=each.reports
-        )
+        else replace(_once_shuffled(plan, each.crowd, each.local_epsilon), users=each.reports)
         for each in _rounds_so_far(plan, tally, crowd)
     )
     if promise.central_epsilon is not None and guarantee.central_epsilon > promise.central_epsilon:
@@ -80,6 +90,16 @@ def guarantee_so_far(plan: Plan, tally: Tally, crowd: int | None) -> Guarantee:
             "'ldp shuffle' together"
         )
     return guarantee
+
+
+def _once_shuffled(plan: Plan, crowd: int, local_epsilon: float) -> Guarantee:
+    delta, bound = plan.promise.delta, plan.promise.bound
+    if not plan.is_only_round:
+        return account(crowd, local_epsilon, delta, bound)
+    # More reports never tell more, but a bound's rounding could price them a hair above the promise.
+    crowds = {crowd, min(crowd, plan.min_reports)} if bound == "blanket" else {crowd}
+    priced = [guarantee_of(plan.round, size, local_epsilon, delta, bound) for size in sorted(crowds)]
+    return replace(priced[-1], central_epsilon=min(own.central_epsilon for own in priced))
 
 
 def conclude(
@@ -139,12 +159,13 @@ def _share_to_ask(round: Round, users_left: int, min_reports: int) -> float:
     return max(round.user_share, min(expected / users_left, _MOST_RAISED_SHARE))
 
 
-def _least_crowd(promise: Promise, enough: int) -> int:
+def _least_crowd(round: Round, promise: Promise, enough: int) -> int:
     target = promise.central_epsilon
     if target is None:
         return 1
 
     def keeps_promise(crowd: int) -> bool:
-        return account(crowd, promise.local_epsilon, promise.delta, promise.bound).central_epsilon <= target
+        guarantee = guarantee_of(round, crowd, promise.local_epsilon, promise.delta, promise.bound)
+        return guarantee.central_epsilon <= target
 
     return 1 + bisect_left(range(1, enough), True, key=keeps_promise)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from ldp.accounting import Budget
 from ldp.arrays import Floats
 from ldp.estimate import Estimate
 from ldp.mechanisms.round import Round
@@ -17,7 +18,14 @@ class Setting:
 
     categories: int
     users: int
-    local_epsilon: float
+    local_epsilon: float  # what any round may spend; infinite if a curator adds the noise
+    # Lets a single round spend more, or trust a shuffler or a curator. None if it runs beside other rounds.
+    budget: Budget | None = None
+
+    @property
+    def one_histogram(self) -> bool:
+        """Whether the release must be a single round from `Method.start`, in wrappers at most."""
+        return self.budget is not None and self.budget.one_histogram
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,15 +6,20 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields, replace
 from numbers import Integral
 
+from ldp.accounting import Budget
 from ldp.errors import InputError
 from ldp.estimate import Estimate
 from ldp.mechanisms.by_records import MOST_RECORDS, ByRecords, with_blanks
+from ldp.mechanisms.central.trusted_noise import add_noise
 from ldp.mechanisms.randomness import Random
 from ldp.mechanisms.round import Round
 from ldp.protocols import DEFAULT_PROTOCOL, find_protocol
 from ldp.protocols.interface import Options, Setting
+from ldp.protocols.single_round import single_round
 from ldp.releases.release import Release
 from ldp.users import Users
+
+_SINGLE_ROUND_PROTOCOLS = ("auto", "one-record")
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +85,22 @@ class Method(Options):
         if not self.prior.private and not seeded:
             raise InputError("the prior is not private, and would show through; give one made without `seed`")
 
+    def check_budget(self, budget: Budget) -> None:
+        """Refuse a budget that pays only for a single round, if this method asks for something else."""
+        if not budget.one_histogram:
+            return
+        chosen = "`bound='blanket'`" if budget.noise_by == "users" else f"`noise_by={budget.noise_by!r}`"
+        for unwanted, given in (
+            (f"`protocol={self.protocol!r}`", self.protocol not in _SINGLE_ROUND_PROTOCOLS),
+            ("`prior`", self.prior is not None),
+            ("`assume_iid`", self.assume_iid),
+        ):
+            if given:
+                raise InputError(
+                    f"{chosen} holds only for one round that asks all users alike, so it does not go with "
+                    f"{unwanted}; leave out one of the two"
+                )
+
     @property
     def most_rounds(self) -> int:
         return 1 if self.prior is not None else find_protocol(self.protocol).most_rounds
@@ -91,12 +112,17 @@ class Method(Options):
                 f"the `prior` release has {len(prior.shares)} categories and the domain has"
                 f" {setting.categories}; give a release over the same domain"
             )
-        start = find_protocol(self.protocol).start
         if self.max_records is None:
-            return start(self, setting)
+            return self._histogram_round(setting)
         method = self if prior is None else replace(self, prior=with_blanks(prior))
-        inner = start(method, replace(setting, categories=setting.categories + 1))
+        inner = method._histogram_round(replace(setting, categories=setting.categories + 1))
         return ByRecords(setting.categories, inner, self.max_records)
+
+    def _histogram_round(self, setting: Setting) -> Round:
+        if setting.budget is None or not setting.one_histogram:
+            return find_protocol(self.protocol).start(self, setting)
+        self.check_budget(setting.budget)
+        return single_round(setting, setting.budget)
 
 
 def split_users(round: Round, users: Users, random: Random) -> tuple[Users, Users]:
@@ -115,8 +141,8 @@ def run_rounds(first: Round, batches: Iterable[Users], random: Random) -> Estima
         for batch in batches:
             asked, left = split_users(step, batch, random)
             if len(asked):
-                tally += step.tally(step.privatize(asked, random))
+                tally += step.tally_users(asked, random)
             if len(left):
                 waiting.append(left)
-        step, batches = step.decode(tally), waiting
+        step, batches = step.decode(add_noise(step, tally, random)), waiting
     return step

@@ -57,7 +57,8 @@ class ReleaseContents:
 
     @property
     def format_version(self) -> int:
-        return 1 if self.answer is None else 2
+        lacks_local_total = self.ledger is not None and self.ledger["spent"]["local_epsilon"] is None
+        return 2 if self.answer is not None or lacks_local_total else self.guarantee.format_version
 
     @cached_property
     def interval(self) -> tuple[Floats, Floats]:
@@ -227,7 +228,8 @@ def ledger_totals(balance: Mapping[str, Any]) -> dict[str, Any]:
     budget, spent = dict(balance["budget"]), dict(balance["spent"])
     checked_delta(budget["delta"])
     for name in "central_epsilon", "local_epsilon":
-        if not 0 <= number(spent[name]) < math.inf:
+        is_void = name == "local_epsilon" and spent[name] is None and budget[name] is None  # by a curator
+        if not is_void and not 0 <= number(spent[name]) < math.inf:
             raise ValueError(f"a ledger has spent {spent[name]}")
         if budget[name] is not None:
             checked_epsilon(budget[name], name)

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from ldp.accounting import Composition, compose
-from ldp.accounting.statements import in_short
+from ldp.accounting.statements import NO_LOCAL_GUARANTEE, in_short, who_is_trusted
 from ldp.display.escaping import json_document
 from ldp.errors import InputError
 from ldp.releases.release import Release, Window
@@ -57,12 +57,15 @@ class SeriesContents:
             else "The guarantee does not hide which windows a user was active in, or the number of users "
             "in each."
         )
+        opening = in_short("all these windows together", self.total.central_epsilon, self.delta)
+        local = "The local total holds against anyone who sees a user's reports. "
+        if self.total.local_epsilon is None:
+            opening, local = f"{NO_LOCAL_GUARANTEE} {opening}", ""
+        trusted = who_is_trusted({release.guarantee.noise_by for release in self.releases})
         return (
-            f"{in_short('all these windows together', self.total.central_epsilon, self.delta)}\n"
-            f"{self.total.statement()}\n"
-            "The local total holds against anyone who sees a user's reports. The central total holds "
-            "against anyone who sees only shuffled reports or the releases, if the shuffler is honest. A "
-            "window's own guarantee covers a user's records in that window alone.\n"
+            f"{opening}\n{self.total.statement()}\n"
+            f"{local}The central total holds {trusted}. A window's own guarantee covers a user's records in "
+            "that window alone.\n"
             f"{exposed}"
         )
 
@@ -70,7 +73,11 @@ class SeriesContents:
     def ledger(self) -> dict[str, Any] | None:
         """The latest balance that any window recorded. Windows need not be paid for in order of time."""
         balances = [dict(release.ledger) for release in self.releases if release.ledger is not None]
-        return max(balances, key=lambda balance: balance["spent"]["local_epsilon"], default=None)
+
+        def progress(balance: dict[str, Any]) -> tuple[int, float]:
+            return balance["spent"]["releases"], balance["spent"]["central_epsilon"]
+
+        return max(balances, key=progress, default=None)
 
     def columns(self) -> dict[str, list[Any]]:
         """The rows of each window's `Release.columns`, after `window_start`, `window_end` and `users`."""

@@ -10,17 +10,20 @@ from functools import cached_property
 
 import numpy as np
 
+from ldp.accounting import Budget
+from ldp.accounting.checks import MOST_USERS
 from ldp.errors import InputError
 from ldp.mechanisms.randomness import SeededRandom
 from ldp.protocols import find_protocol
 from ldp.protocols.auto.iid_model import IidModel
 from ldp.protocols.method import Method, Setting
+from ldp.protocols.opening import open_release
 from ldp.shrinkage import Posterior
 from ldp.simulation import total_variation, zipf
 from ldp.simulation.advice_model import ModelRun
 
 DEFAULT_SKEW = 0.7
-USER_RANGE, EPSILON_RANGE = (10, 10**11), (0.01, 20.0)
+USER_RANGE, EPSILON_RANGE = (10, MOST_USERS), (0.01, 20.0)
 _MOST_ITEMS = 10**6
 _MOST_PILOTS = 5
 # Categories' errors to average over. The mean of this many is within about 3% of its expectation.
@@ -30,9 +33,10 @@ _DRAWN_ERRORS = 700
 @dataclass(frozen=True)
 class Advice:
     users: int
-    local_epsilon: float
+    local_epsilon: float | None  # None if a curator adds the noise
     tv: float
     mechanism: str  # the one most often chosen
+    central_epsilon: float | None = None  # stated only where a `Budget` was given
 
 
 @dataclass(frozen=True)
@@ -71,10 +75,23 @@ class Scenario:
             methods[with_records] = Method(protocol, records_per_user=records)
         return methods
 
-    def predict(self, method: Method, users: int, local_epsilon: float) -> Advice:
-        """The mean TV between the released shares and the true ones."""
+    def predict(self, method: Method, users: int, local_epsilon: float | Budget) -> Advice:
+        """The mean TV between the released shares and the true ones, at a local ε or under any budget."""
+        categories = self.items + 1
+        if not isinstance(local_epsilon, Budget):
+            return Advice(
+                users, local_epsilon, *self._error(method, Setting(categories, users, local_epsilon))
+            )
+        budget = local_epsilon
+        _, guarantee = open_release(method, budget, categories, users)
+        tv, mechanism = self._error(
+            method, Setting(categories, users, budget.local_epsilon_for(users), budget)
+        )
+        return Advice(users, guarantee.local_epsilon, tv, mechanism, guarantee.central_epsilon)
+
+    def _error(self, method: Method, setting: Setting) -> tuple[float, str]:
         shares = self.model.shares
-        setting, draws = Setting(len(shares), users, local_epsilon), math.ceil(_DRAWN_ERRORS / len(shares))
+        draws = math.ceil(_DRAWN_ERRORS / len(shares))
         pilots = int(np.clip(30_000 // len(shares), 1, _MOST_PILOTS))
         tvs, mechanisms = [], Counter[str]()
         for seed in range(pilots):
@@ -87,9 +104,11 @@ class Scenario:
                 noise -= noise.sum() * errors**2 / (errors @ errors + 1e-300)
                 raw = shares + noise * math.sqrt(len(shares) / (len(shares) - 1))
                 tvs.append(total_variation(Posterior(raw, errors).shares, shares))
-        return Advice(users, local_epsilon, float(np.mean(tvs)), mechanisms.most_common(1)[0][0])
+        return float(np.mean(tvs)), mechanisms.most_common(1)[0][0]
 
-    def users_needed(self, method: Method, tv: float, epsilon_for: Callable[[int], float]) -> Advice | None:
+    def users_needed(
+        self, method: Method, tv: float, epsilon_for: Callable[[int], float | Budget]
+    ) -> Advice | None:
         """About the fewest users who reach this TV, or None if no number within `USER_RANGE` does."""
 
         def advice_at(users: float) -> Advice:

@@ -13,6 +13,8 @@ import numpy as np
 from ldp.arrays import Floats, Integers
 from ldp.estimate import Estimate
 from ldp.mechanisms.blend import Blend, Part
+from ldp.mechanisms.central.curator import CuratorSum
+from ldp.mechanisms.central.dummies import WithDummies
 from ldp.mechanisms.one_record import OneRecord
 from ldp.mechanisms.projection import Projection
 from ldp.mechanisms.randomness import SeededRandom
@@ -24,6 +26,8 @@ from ldp.protocols.auto.iid_model import IidModel
 from ldp.protocols.method import Method, Setting
 from ldp.protocols.paper.als_round import Als
 from ldp.protocols.paper.prediction import predicted_variances
+
+_LAPLACE_AS_NORMAL = np.sqrt(np.pi) / 2  # the spread of normal noise that is as large on average
 
 
 class ModelRun:
@@ -39,10 +43,17 @@ class ModelRun:
     def errors(self, method: Method, setting: Setting) -> tuple[Floats, str]:
         """The standard error of each category's raw estimate, and the mechanism that gave it."""
         shares, formula = self._model.shares, find_protocol(method.protocol).variance
+        if formula is not None and setting.budget is None:
+            return np.sqrt(formula(method, setting, shares)), method.protocol
+        step: Round | Estimate = (first := method.start(setting))
+        users, core = setting.users, first.core
+        if isinstance(core, CuratorSum):
+            return np.full(len(shares), _LAPLACE_AS_NORMAL * core.noise_error(users)), "exact sums"
+        if isinstance(core, OneRecord):
+            dummies = core.noise_error(users) if isinstance(core, WithDummies) else 0.0
+            return np.sqrt(core.oracle.variance(shares) / users + dummies**2), "one-record"
         if formula is not None:
             return np.sqrt(formula(method, setting, shares)), method.protocol
-        step: Round | Estimate = method.start(setting)
-        users = setting.users
         while isinstance(step, Blend):
             asked = int(self.generator.binomial(users, step.user_share))
             step, users = step.decode(self._tally(step, asked)), users - asked

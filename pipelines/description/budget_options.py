@@ -19,7 +19,8 @@ class BudgetOptions:
     total_central_epsilon: float | None = None
     delta: float = DEFAULT_DELTA
     max_local_epsilon: float | None = None
-    bound: str = "clones"
+    bound: str | None = None
+    noise_by: str = "users"
 
     @property
     def is_total(self) -> bool:
@@ -27,6 +28,8 @@ class BudgetOptions:
 
     def resolve(self, windows: int | None = None) -> Budget:
         """What one release may spend: its own budget or, given `windows`, its part of their total."""
+        if self.noise_by == "curator" and self.max_local_epsilon is not None:
+            raise InputError("`noise_by='curator'` gives no local guarantee; leave out `max_local_epsilon`")
         budget = self._own() if windows is None else self._shared(windows)
         notify(*(f"warning: {text}" for text in cautions(budget.local_epsilon)))
         return budget
@@ -39,6 +42,7 @@ class BudgetOptions:
             delta=self.delta,
             max_local_epsilon=DEFAULT_MAX_LOCAL_EPSILON if cap is None else cap,
             bound=self.bound,
+            noise_by=self.noise_by,
         )
         if cap is not None and budget.local_epsilon is not None and budget.local_epsilon > cap:
             raise InputError(f"`local_epsilon` is above `max_local_epsilon`; give at most {cap:g}")
@@ -64,4 +68,6 @@ class BudgetOptions:
             central_epsilon=None if central is None else checked_epsilon(central, "`total_central_epsilon`"),
             delta=self.delta,
             max_local_epsilon=DEFAULT_MAX_LOCAL_EPSILON if cap is None else cap,
+            bound=self.bound,
+            noise_by=self.noise_by,
         )

@@ -12,11 +12,12 @@ import apache_beam as beam
 import numpy as np
 from apache_beam.options.pipeline_options import PipelineOptions
 
-from ldp.accounting import Guarantee, compose
+from ldp.accounting import BOUNDS, Guarantee, compose
 from ldp.accounting.rounding import figure
 from ldp.display.wording import counted
 from ldp.errors import BudgetError
 from ldp.protocols.method import Method
+from ldp.protocols.opening import open_release
 from ldp.simulation.advice import Scenario
 from userldp.pipelines.jobs.batch import BatchJob
 from userldp.pipelines.notices import shown
@@ -88,7 +89,9 @@ def _explain(batch: BatchJob, ledger: Ledger | None, found: list[Any], notices: 
     """`found` has, for each window, its users, a typical user's records, and whether it would be released."""
     users = tuple(count for count, _, _ in found)
     released = sorted((count, records) for count, records, passes in found if passes)
-    guarantees = tuple(batch.budget.guarantee(count) for count, _ in released)
+    guarantees = tuple(
+        open_release(batch.method, batch.budget, batch.domain.categories, count)[1] for count, _ in released
+    )
     lines = [_users_line(users, len(released), windowed=batch.choice is not None)]
     lines += [f"Rows: {notice}." for notice in notices] or [
         "Rows: all were read, and every item is in the domain."
@@ -122,20 +125,23 @@ def _users_line(users: tuple[int, ...], released: int, windowed: bool) -> str:
 
 def _budget_lines(guarantees: tuple[Guarantee, ...], delta: float) -> Iterator[str]:
     cost = guarantees[0] if len(guarantees) == 1 else compose(guarantees, delta)
+    local = f"spend a local epsilon of {figure(cost.local_epsilon)}, and"
+    if cost.local_epsilon is None:
+        local = "have no local guarantee, and spend"
     yield (
-        f"Budget: {'the release' if len(guarantees) == 1 else 'the windows together'} would spend a local "
-        f"epsilon of {figure(cost.local_epsilon)}, and a central epsilon of {figure(cost.central_epsilon)} "
-        f"with delta {figure(cost.delta)}."
+        f"Budget: {'the release' if len(guarantees) == 1 else 'the windows together'} would {local} a "
+        f"central epsilon of {figure(cost.central_epsilon)} with delta {figure(cost.delta)}."
     )
 
 
 def _error(batch: BatchJob, guarantee: Guarantee, records: int) -> tuple[float, str]:
     """One record a user errs the same for any users. Other protocols gain on it as far as users are alike."""
     scenario = Scenario(max(batch.domain.categories - 1, 2), records)
-    plain, alike = (
-        scenario.predict(method, guarantee.users, guarantee.local_epsilon).tv
-        for method in (Method("one-record"), Method(batch.method.protocol, records_per_user=records))
-    )
+    users, general = guarantee.users, guarantee.bound in BOUNDS
+    budget = batch.budget.local_epsilon_for(users) if general else batch.budget
+    plain = alike = scenario.predict(Method("one-record"), users, budget).tv
+    if general:
+        alike = scenario.predict(Method(batch.method.protocol, records_per_user=records), users, budget).tv
     hope = f", or as little as {alike:.2g} if the users are alike" if alike < 0.8 * plain else ""
     return plain, (
         f"Expected error: a total variation of about {plain:.2g}{hope}. That is the part of all the shares "

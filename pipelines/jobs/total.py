@@ -54,4 +54,5 @@ def terms_of(job: Job, schedule: Schedule, domain: Domain, plan: Plan | None, sh
         shards=shards,
         domain=digest(list(domain.labels)),
         plan=None if plan is None else plan.fingerprint,
+        noise_by=job.budget.noise_by,
     )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 import os
 import sqlite3
 import tempfile
@@ -12,17 +13,19 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, cast
 
-from ldp.accounting import DEFAULT_DELTA, Composition, Guarantee, compose
+from ldp.accounting import BOUNDS, DEFAULT_DELTA, Composition, Guarantee, compose
 from ldp.accounting.checks import checked_delta, checked_epsilon
 from ldp.accounting.rounding import figure
 from ldp.errors import BudgetError, InputError
 
-FORMAT_VERSION = 1
+# A ledger stays at format 1 until it pays for a kind of guarantee that a reader of format 1 cannot price.
+FORMAT_VERSION = 2
+_FORMAT_1_BOUNDS = (*BOUNDS, "local")
 _APPLICATION_ID = int.from_bytes(b"uLDP")
 _LOCK_WAIT_SECONDS = 600
 _SCHEMA = f"""
 PRAGMA application_id = {_APPLICATION_ID};
-PRAGMA user_version = {FORMAT_VERSION};
+PRAGMA user_version = 1;
 CREATE TABLE budget (central_epsilon REAL NOT NULL, delta REAL NOT NULL, local_epsilon REAL);
 CREATE TABLE spends (
     number INTEGER PRIMARY KEY,
@@ -121,7 +124,9 @@ class Ledger:
                 lifted = _lift_charge(charges, supersedes, asked)
                 total = self._total_within(budget, list(charges.values()), asked)
                 now = datetime.now(UTC).isoformat(timespec="seconds")
-                totals = total.local_epsilon, total.central_epsilon
+                totals = total.local_epsilon or math.inf, total.central_epsilon  # the column takes no null
+                if any(guarantee.bound not in _FORMAT_1_BOUNDS for guarantee in asked):
+                    database.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
                 database.executemany(
                     "INSERT INTO spends VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)",
                     (
@@ -136,8 +141,10 @@ class Ledger:
         with self._transaction() as database:
             budget, charges = self._budget(database), self._charges(database)
             rows = database.execute(
-                "SELECT key, time, guarantee, supersedes, total_local_epsilon, total_central_epsilon "
-                "FROM spends ORDER BY number"
+                "SELECT key, time, guarantee, supersedes, "
+                "NULLIF(total_local_epsilon, ?) AS total_local_epsilon, total_central_epsilon "
+                "FROM spends ORDER BY number",
+                [math.inf],
             ).fetchall()
         spent = Composition(
             releases=len(charges),
@@ -152,6 +159,16 @@ class Ledger:
         self, budget: dict[str, Any], spent: Sequence[Guarantee], asked: Sequence[Guarantee]
     ) -> Composition:
         total = compose([*spent, *asked], budget["delta"])
+        if total.local_epsilon is None and budget["local_epsilon"] is not None:
+            raise BudgetError(
+                f"the ledger {self.path} caps the local ε, and a curator's release has no local guarantee; "
+                "leave out `noise_by='curator'`, or use a ledger without that cap"
+            )
+        if total.central_epsilon == math.inf:
+            raise BudgetError(
+                f"the releases together would need more than the δ of {budget['delta']:g} that the ledger "
+                f"{self.path} allows; ask for a smaller `delta`, or stop releasing"
+            )
         for name, needed, allowed in (
             ("local ε", total.local_epsilon, budget["local_epsilon"]),
             ("central ε′", total.central_epsilon, budget["central_epsilon"]),

@@ -16,7 +16,7 @@ from userldp.pipelines.publishing.storage import storage_for
 from userldp.transforms.streaming.schedule import Schedule
 
 TERMS = "stream.json"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # adds `noise_by`, and is written only if that is not the users
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,14 +35,21 @@ class Terms:
     shards: int
     domain: str  # a digest
     plan: str | None  # a fingerprint
+    noise_by: str = "users"  # each source of noise shares a total in its own way, so they must not be mixed
 
     def to_json(self) -> str:
-        return json.dumps({"format_version": FORMAT_VERSION, **asdict(self)}, indent=2) + "\n"
+        stored = {"format_version": FORMAT_VERSION, **asdict(self)}
+        if self.noise_by == "users":
+            stored["format_version"] = 1
+            del stored["noise_by"]
+        return json.dumps(stored, indent=2) + "\n"
 
     @classmethod
     def from_json(cls, text: bytes, path: str) -> Terms:
         try:
             stored = json.loads(text)
+            if stored["format_version"] == 1:
+                stored["noise_by"] = "users"
             if stored["format_version"] <= FORMAT_VERSION:
                 return cls(**{field.name: stored[field.name] for field in fields(cls)})
         except (ValueError, KeyError, TypeError):

@@ -4,10 +4,12 @@ from functools import partial
 
 from ldp.errors import InputError
 from ldp.mechanisms.round import Round
+from ldp.protocols.auto.pilot_or_blanket import pilot_or_blanket
 from ldp.protocols.auto.pilot_results import Mechanism, Task
 from ldp.protocols.auto.prior_round import round_from_prior
 from ldp.protocols.auto.scout_round import first_round
 from ldp.protocols.interface import Options, Protocol, Setting
+from ldp.protocols.single_round import blanket_round
 
 _OPTIONS = frozenset({"records_per_user", "assume_iid", "weight", "max_records", "prior"})
 
@@ -29,7 +31,13 @@ def task_of(mechanism: Mechanism, method: Options, setting: Setting) -> Task:
 def _start(mechanism: Mechanism, method: Options, setting: Setting) -> Round:
     task = task_of(mechanism, method, setting)
     prior = method.prior_estimate
-    return first_round(task) if prior is None else round_from_prior(task, prior)
+    piloted = first_round(task) if prior is None else round_from_prior(task, prior)
+    if mechanism != "auto" or setting.budget is None:
+        return piloted
+    single = blanket_round(setting, setting.budget)
+    if single.local_epsilon <= task.budget:
+        return piloted
+    return pilot_or_blanket(task, piloted, single, method.records_per_user)
 
 
 def _check(method: Options) -> None:

@@ -1,9 +1,9 @@
-"""One of the paper's protocols, run by `auto` on the users whom its scout left."""
+"""Another protocol that `auto` runs: the paper's on the users whom its scout left, or one-record on all."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -27,14 +27,16 @@ class Handover(Wrapper, kind="auto-handover"):
         require(not isinstance(self.inner, Wrapper), "a handover of a handover")
 
     def _finished(self, estimate: Estimate) -> Estimate:
+        choice = {"reason": self.reason, "predicted_tv": dict(self.predictions)}
+        if isinstance(self.inner, OneRecord):
+            return replace(estimate, parameters={**estimate.parameters, "chosen": "one-record", **choice})
         own = PartEstimate(estimate.raw, estimate.standard_error**2, estimate.bias)
         both = own + self.findings.unbiased(own.raw)
-        choice = {"chosen": "als", "reason": self.reason, "predicted_tv": dict(self.predictions)}
         return Estimate.from_raw(
             both.raw,
             np.sqrt(both.variance),
             bias=both.bias,
-            parameters={**estimate.parameters, **choice},
+            parameters={**estimate.parameters, "chosen": "als", **choice},
             warnings=estimate.warnings,
         )
 

@@ -5,8 +5,9 @@ from __future__ import annotations
 import argparse
 import json
 import textwrap
+from dataclasses import replace
 
-from ldp.accounting import Composition, Guarantee, account, calibrate_releases, compose
+from ldp.accounting import Budget, Composition, Guarantee, calibrate_releases, compose
 from ldp.accounting.checks import checked_releases
 from ldp.accounting.rounding import figure
 from ldp.errors import InputError
@@ -20,6 +21,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     add_budget_flags(parser)
     parser.add_argument(
+        "--categories",
+        type=whole_number,
+        metavar="K",
+        help="For --bound blanket: every report is randomized response over this many categories. A domain "
+        "has one for each item, and one more for all other items.",
+    )
+    parser.add_argument(
         "--releases",
         type=whole_number,
         default=1,
@@ -32,15 +40,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     budget, releases = job_from(arguments).budget.resolve(), checked_releases(arguments.releases)
-    if releases > 1 and budget.bound != "clones":
-        raise InputError("only the clones bound composes over --releases; leave out --bound")
-    if releases > 1 and budget.central_epsilon is not None:
-        local_epsilon = calibrate_releases(
-            arguments.users, releases, budget.central_epsilon, budget.delta, budget.max_local_epsilon
-        )
-    else:
-        local_epsilon = budget.local_epsilon_for(arguments.users)
-    each = account(arguments.users, local_epsilon, budget.delta, budget.bound)
+    each = _each_release(budget, arguments.users, releases, arguments.categories)
     total = compose([each], budget.delta, repeats=releases) if releases > 1 else None
 
     if arguments.json:
@@ -49,10 +49,26 @@ def run(arguments: argparse.Namespace) -> None:
     lines = each.statement().splitlines()
     if total is not None:
         lines = [f"Each of {releases:,} releases:", *lines, total.statement()]
-    if budget.central_epsilon is not None and local_epsilon == budget.max_local_epsilon:
-        lines.append(f"The local ε is held to {figure(local_epsilon)} by --max-local-epsilon.")
+    if budget.central_epsilon is not None and each.local_epsilon == budget.max_local_epsilon:
+        lines.append(f"The local ε is held to {figure(each.local_epsilon)} by --max-local-epsilon.")
     for line in lines:
         print(textwrap.fill(line, 100, subsequent_indent="  ", break_on_hyphens=False))
+
+
+def _each_release(budget: Budget, users: int, releases: int, categories: int | None) -> Guarantee:
+    if categories is not None and budget.bound != "blanket":
+        raise InputError("only the blanket bound depends on --categories; add --bound blanket")
+    if budget.noise_by != "users":
+        return replace(budget, releases=releases).guarantee(users)
+    if releases > 1 and budget.bound == "closed-form":
+        raise InputError(
+            "only the clones bound and the blanket bound compose over --releases; leave out --bound"
+        )
+    if releases > 1 and budget.central_epsilon is not None:
+        totals = budget.central_epsilon, budget.delta, budget.max_local_epsilon
+        local_epsilon = calibrate_releases(users, releases, *totals, categories=categories)
+        budget = replace(budget, central_epsilon=None, local_epsilon=local_epsilon)
+    return budget.guarantee(users, categories)
 
 
 def _figures(each: Guarantee, total: Composition | None) -> dict[str, object]:

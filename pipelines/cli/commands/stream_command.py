@@ -6,6 +6,7 @@ import argparse
 
 from ldp.accounting import DEFAULT_DELTA, DEFAULT_MAX_LOCAL_EPSILON
 from ldp.errors import InputError
+from userldp.pipelines.cli.budget_flags import add_trust_flags
 from userldp.pipelines.cli.job_flags import add_runner_flag, job_from
 from userldp.pipelines.cli.log_flags import add_column_flags, add_domain_flags
 from userldp.pipelines.cli.method_flags import add_method_flags
@@ -89,6 +90,7 @@ def _add_total_flags(flags: argparse._ArgumentGroup) -> None:
         help="Under a central total, one window spends at most this local epsilon. The default is "
         f"{DEFAULT_MAX_LOCAL_EPSILON:g}.",
     )
+    add_trust_flags(flags)
 
 
 def _add_engine_flags(flags: argparse._ArgumentGroup) -> None:

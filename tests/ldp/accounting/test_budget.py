@@ -7,6 +7,7 @@ from dp_accounting import get_sigma_gaussian
 
 from ldp.accounting import Budget, account, compose, local_only, share_budget
 from ldp.accounting.envelope import Envelope, envelope_for, gaussian_delta
+from ldp.accounting.pairs import Clones
 from ldp.errors import InputError
 from ldp.mechanisms.tilt import Tilt
 from tests.ldp.accounting.references import clones_pair, hockey_stick
@@ -99,8 +100,8 @@ def test_the_envelope_is_the_gaussian_mechanism_that_dp_accounting_would_choose(
 
 
 def test_a_loss_beyond_the_last_checked_point_is_not_overlooked():
-    assert not Envelope(shift=1e-3, failure=0.4).covers(1, 1.0)
-    assert Envelope(shift=1e-3, failure=0.5).covers(1, 1.0)
+    assert not Envelope(shift=1e-3, failure=0.4).covers(Clones(crowd=1, epsilon=1.0))
+    assert Envelope(shift=1e-3, failure=0.5).covers(Clones(crowd=1, epsilon=1.0))
 
 
 def test_a_local_total_is_divided_without_passing_it():

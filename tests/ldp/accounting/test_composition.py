@@ -1,10 +1,12 @@
 import functools
+import itertools
 
 import numpy as np
 import pytest
 from dp_accounting.pld import privacy_loss_distribution
+from scipy.stats import binom
 
-from ldp.accounting import account, calibrate_releases, compose, composition, local_only
+from ldp.accounting import account, calibrate_releases, compose, local_only, totals
 from ldp.accounting.bounds import clones_delta
 from ldp.errors import InputError
 from tests.ldp.accounting.references import clones_pair, hockey_stick
@@ -44,6 +46,20 @@ def test_the_total_lies_between_the_dearest_release_and_the_plain_sum(kinds, del
     assert all(clones_delta(*kind, total.central_epsilon) <= delta for kind in kinds)
 
 
+def test_the_total_grows_smoothly_as_delta_shrinks_beyond_what_an_fft_resolves():
+    totals = [compose([account(10**6, 2)], 10.0**-digits, 365).central_epsilon for digits in range(10, 21)]
+    assert all(before < after < 1.12 * before for before, after in itertools.pairwise(totals))
+
+
+@pytest.mark.parametrize("delta", [1e-14, 1e-19])
+def test_at_a_tiny_delta_the_total_is_just_above_the_exact_one(delta):
+    ups = np.arange(401)
+    losses, chances = 0.1 * (2 * ups - 400), binom.pmf(ups, 400, 1 / (1 + np.exp(-0.1)))
+    total = compose([local_only(5, 0.1)], delta, 400).central_epsilon
+    needed = [chances @ np.maximum(-np.expm1(epsilon - losses), 0) for epsilon in (total, total / 1.05)]
+    assert needed[0] <= delta < needed[1]
+
+
 def test_no_release_costs_nothing_and_one_costs_its_own_guarantee():
     assert (compose([]).local_epsilon, compose([]).central_epsilon) == (0, 0)
     assert compose([account(5000, 1, 1e-9)], 1e-5).central_epsilon == account(5000, 1, 1e-5).central_epsilon
@@ -52,7 +68,7 @@ def test_no_release_costs_nothing_and_one_costs_its_own_guarantee():
 def test_merging_many_near_equal_windows_overstates_the_total_only_slightly(monkeypatch):
     windows = [account(2000 + 3 * index, 3 + index / 1000) for index in range(80)]
     merged = compose(windows)
-    monkeypatch.setattr(composition, "_MOST_EXACT_KINDS", len(windows))
+    monkeypatch.setattr(totals, "_MOST_EXACT_KINDS", len(windows))
     exact = compose(windows)
     assert exact.central_epsilon < merged.central_epsilon < 1.006 * exact.central_epsilon
     assert merged.local_epsilon == exact.local_epsilon

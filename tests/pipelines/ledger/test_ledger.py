@@ -128,7 +128,7 @@ def test_another_file_is_refused_and_left_alone(tmp_path, content):
 @pytest.mark.parametrize(
     ("statement", "cause"),
     [
-        ("PRAGMA user_version = 2", "newer format 2; upgrade"),
+        ("PRAGMA user_version = 3", "newer format 3; upgrade"),
         ("UPDATE spends SET guarantee = '{}'", "damaged"),
         ("DELETE FROM budget", "damaged"),
         ("DROP TABLE spends", "damaged"),
