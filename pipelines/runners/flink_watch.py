@@ -9,6 +9,7 @@ from userldp.pipelines.runners.failures import LASTING, innermost_cause, our_err
 from userldp.pipelines.runners.flink_cluster import Cluster
 
 RECOVERED_AFTER = 600_000  # a job that has run for this many milliseconds has got over its failures
+_PATIENCE = 30  # requests; Flink also refuses them while it sets a job up
 
 
 class FlinkWatch:
@@ -20,8 +21,7 @@ class FlinkWatch:
         self._earlier: set[str] = set()
         with suppress(OSError):
             self._earlier = cluster.running(name)
-        self._last_failure = self._in_a_row = 0
-        self._is_blind = False
+        self._last_failure = self._in_a_row = self._unanswered = 0
 
     def fatal_error(self) -> Exception | None:
         """Tells the operator of new failures. Gives the reason to stop the job, once there is one."""
@@ -57,9 +57,9 @@ class FlinkWatch:
                 (self._job,) = new
             failures = [] if self._job is None else self._cluster.failures(self._job)
         except OSError as error:
-            if not self._is_blind:
+            self._unanswered += 1
+            if self._unanswered == _PATIENCE:
                 notify(f"no answer from Flink at {self._cluster.url} ({error}), so failures go unseen here")
-            self._is_blind = True
             return []
-        self._is_blind = False
+        self._unanswered = 0
         return failures
