@@ -26,6 +26,7 @@ GENERATORS = re.compile(r"\b(np|numpy)\.random\b|^\s*(import|from) (random|secre
 # Code outside the mechanisms that draws at random, none of it on the strength of anyone's records.
 MADE_UP_DATA = ("ldp.iid_users", "ldp.simulation.", "userldp.pipelines.sample")
 BLIND_DRAWS = {
+    "userldp.pipelines.collector.store": "the key that hashes senders",
     "ldp.parties.upload": "how long to wait before a retry",
     "ldp.parties.client": "whether to answer now, and a category for a user with no record",
     "ldp.protocols.method": "who answers a round",

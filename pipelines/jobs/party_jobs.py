@@ -20,6 +20,7 @@ from ldp.parties.plan import Plan
 from ldp.parties.shuffler_terms import ShufflerTerms
 from ldp.parties.turns import Turn, next_turn
 from ldp.releases.release import Release
+from userldp.pipelines.collector.store import is_store
 from userldp.pipelines.description.job import Job
 from userldp.pipelines.jobs.batch import shard_count
 from userldp.pipelines.notices import notify
@@ -32,8 +33,11 @@ from userldp.pipelines.parties.batches import (
 )
 from userldp.pipelines.parties.inputs import ReadReports
 from userldp.pipelines.parties.once import Written, answer_once
-from userldp.pipelines.publishing import check_destination
+from userldp.pipelines.parties.sealing import shuffle_store
+from userldp.pipelines.publishing import check_destination, write_file
+from userldp.pipelines.publishing.content import Content
 from userldp.pipelines.publishing.delivery import Candidate
+from userldp.pipelines.publishing.storage import storage_for
 from userldp.pipelines.reading.source import ReadLog
 from userldp.pipelines.runners.progress_line import progress_line
 from userldp.pipelines.runners.runner import is_detached, is_embedded, running
@@ -87,7 +91,18 @@ def shuffle(job: Job) -> Guarantee:
     """Write the valid reports as one batch, in a random order. Gives what the batch discloses."""
     (options, plan), output, paths = _opened(job), _output(job), job.party.reports
     terms = ShufflerTerms(job.party.min_reports, job.party.max_central_epsilon, job.budget.delta)
-    return _shuffle_files(paths, output, plan, terms, options)
+    if not any(map(is_store, paths)):
+        return _shuffle_files(paths, output, plan, terms, options)
+    if len(paths) > 1:
+        raise InputError("a collector's store makes one batch of its own; shuffle it alone")
+
+    def shuffle_lines(lines: Content, kept: Output) -> None:
+        with _staging(options) as staging:
+            path = storage_for(staging.folder).join(staging.folder, "reports.txt")
+            write_file(path, lines)
+            _shuffle_files([path], kept, plan, terms, options)
+
+    return shuffle_store(paths[0], plan, terms, output, shuffle_lines)
 
 
 def _shuffle_files(

@@ -44,8 +44,14 @@ COMMANDS = {
         "Turn records into reports under a plan. Each user gets one noisy report, which holds no id.",
         "ldp privatize events.parquet --plan plan.json --max-local-epsilon 2 --output reports",
     ),
+    "collect": (
+        "Serve a plan to devices, and take one report from each. Your own login vouches for the senders, and "
+        "'ldp shuffle' closes the round.",
+        "ldp collect --plan plan.json --store store --secret-file secret --port 8080",
+    ),
     "shuffle": (
-        "Put reports in a random order. The batch that it writes no longer shows who sent which.",
+        "Put reports in a random order. The batch that it writes no longer shows who sent which. Given a "
+        "collector's store, it closes the plan's round there and makes its one batch.",
         "ldp shuffle reports --plan plan.json --output batch",
     ),
     "aggregate": (
