@@ -16,7 +16,18 @@ MAX_ITEM_LENGTH = 10_000
 
 @dataclass(frozen=True)
 class Domain:
-    """With `other`, items outside the list count toward one last category; without, they are refused."""
+    """The public list of items that a release has a row for. Do not take it from the log.
+
+    A record matches an item by its text, so 1, 1.0 and "1" are the same. Failing that, it matches the one
+    item that differs from it only by case or stray spaces.
+
+    Args:
+        items: The items, in the order of the release's rows.
+        other: Whether all other items count toward one last row, "(other)". If not, they are refused.
+
+    Raises:
+        InputError: The list is empty or too long, or an item is empty, repeated or not valid text.
+    """
 
     items: Sequence[str]
     other: bool = True
@@ -38,6 +49,7 @@ class Domain:
 
     @property
     def labels(self) -> tuple[str, ...]:
+        """The names of the rows: the items, and then any "(other)"."""
         return (*self.items, OTHER) if self.other else tuple(self.items)
 
     @property
@@ -50,7 +62,7 @@ class Domain:
         return {value_text(item): code for code, item in enumerate(self.items)}
 
     def code(self, item: object) -> int:
-        """The category that one record counts toward."""
+        """The category that one record counts toward. Without `other`, an unknown one raises InputError."""
         text = value_text(item) or ""
         code = self.exact_code(text)
         if code is not None:

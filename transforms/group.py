@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import apache_beam as beam
@@ -11,9 +11,9 @@ import numpy as np
 import pyarrow as pa
 
 from ldp.arrays import Mask
-from ldp.domain import Domain, as_domain
 from ldp.errors import InputError
 from ldp.mechanisms.randomness import Random
+from ldp.questions.question import Asked, Question
 from userldp.transforms.batching.counters import advance
 from userldp.transforms.batching.parcels import Parcel, wrap
 from userldp.transforms.batching.pieces import cut, group_users, merged
@@ -49,9 +49,11 @@ class GroupByUser(beam.PTransform):
     belong to nobody and are skipped. The Beam counters of the namespace `userldp` count such cases.
 
     Args:
-        domain: The public items, as a `Domain` or a list.
+        domain: The public items, as a `Domain` or a list, or a `Question`.
+            Its slices are read from the fields that it names, and stand after the user in a plain tuple.
         user_column: The field that holds the user's id.
         item_column: The field that holds the item.
+        value_column: The field that holds the number, for a question with bins.
         count_column: The field that says how many records a row stands for. Plain tuples are then
             (user, item, count).
         shards: Give about one for each million records.
@@ -64,17 +66,20 @@ class GroupByUser(beam.PTransform):
 
     def __init__(
         self,
-        domain: Domain | Sequence[str],
+        domain: Asked,
         *,
         user_column: str = "user_id",
         item_column: str = "item",
+        value_column: str = "value",
         count_column: str | None = None,
         shards: int = DEFAULT_SHARDS,
         with_figures: bool = False,
     ) -> None:
         super().__init__()
-        self._batch = RecordBatches(record_columns(user_column, item_column, count_column))
-        self._encode = EncodeRecords(as_domain(domain))
+        question = Question.of(domain)
+        parts = question.columns_by_role(item_column, value_column)
+        self._batch = RecordBatches(record_columns(user_column, parts, count_column))
+        self._encode = EncodeRecords(question)
         self._gather = GatherUsers(shards)
         self._with_figures = with_figures
 
@@ -92,12 +97,12 @@ class AddFigures(beam.PTransform):
 
 
 class EncodeRecords(beam.PTransform):
-    """Batches with the columns user, item and perhaps count to exact ids and category numbers, and figures.
+    """Batches with a column for each role to exact ids and category numbers, and figures.
 
     `refuse_unknown` is that of `RowEncoder`.
     """
 
-    def __init__(self, domain: Domain, refuse_unknown: bool = True) -> None:
+    def __init__(self, domain: Asked, refuse_unknown: bool = True) -> None:
         super().__init__()
         self._encode = _EncodeFn(domain, refuse_unknown)
 
@@ -138,7 +143,7 @@ class GatherUsers(beam.PTransform):
 
 
 class _EncodeFn(beam.DoFn):
-    def __init__(self, domain: Domain, refuse_unknown: bool) -> None:
+    def __init__(self, domain: Asked, refuse_unknown: bool) -> None:
         super().__init__()
         self._domain = domain
         self._refuse_unknown = refuse_unknown

@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from ldp.arrays import Integers
-from ldp.domain import Domain
 from ldp.mechanisms.randomness import Random
+from ldp.questions.question import Question
 
 
-def stand_ins(domain: Domain, users: int, random: Random) -> Integers:
-    """A category for each: (other), or a uniformly drawn one where the domain has no such category."""
-    if domain.other:
-        return np.full(users, domain.categories - 1)
-    return random.integers(domain.categories, users)
+def stand_ins(question: Question, users: int, random: Random) -> Integers:
+    """A category for each: the question's blank one, or a uniformly drawn one where it has none."""
+    if question.blank is not None:
+        return np.full(users, question.blank)
+    return random.integers(question.categories, users)

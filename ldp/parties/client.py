@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import os
 import re
@@ -49,7 +50,10 @@ class Client:
             raise InputError(f"`max_total_epsilon` is {max_total_epsilon!r}; give a positive number")
         self._most_total = float(max_total_epsilon)
         self._random = random_source(seed)
-        self._code("")  # builds the domain's tables now, so that no unknown item does it later, and slowly
+        # Builds the domains' tables now, so that no unknown item does it later, and slowly.
+        for axis in self.plan.question.axes.values():
+            with contextlib.suppress(InputError):
+                axis.code("")
         digits = 2 * report_size(self.plan.round.report_bounds)
         self._own_report = re.compile(f"{self.plan.header.hex()}[0-9a-f]{{{digits}}}")
 
@@ -61,6 +65,7 @@ class Client:
         """The bytes to send, or None if this user does not answer this round.
 
         `records` lists the user's items, or maps each to its count (as `value_counts()` of pandas does).
+        Under a plan with bins they are numbers, and with slices each is a tuple such as (course, item).
         No item, and no lack of items, changes the length of the report or whether there is one. `memory` is
         this user's folder or store. With it, the user reports once in a collection, and gets the same bytes
         if asked again. Without it, which only a plan of one round allows, each call spends `local_epsilon`
@@ -107,17 +112,10 @@ class Client:
     def _histogram(self, counted: Iterable[tuple[Any, int]]) -> Mapping[int, int]:
         held: Counter[int] = Counter()
         for item, count in counted:
-            if count > 0 and (code := self._code(item)) is not None:
+            if count > 0 and (code := self.plan.question.code(item)) is not None:
                 held[code] += count
-        stand_in = int(stand_ins(self.plan.domain, 1, self._random)[0])
+        stand_in = int(stand_ins(self.plan.question, 1, self._random)[0])
         return held or {stand_in: 1}
-
-    def _code(self, item: object) -> int | None:
-        domain = self.plan.domain
-        try:
-            return domain.code(item)
-        except ValueError:
-            return domain.categories - 1 if domain.other else None
 
 
 def check_consent(plan: Plan, max_local_epsilon: float, seed: int | None) -> None:

@@ -15,9 +15,10 @@ from ldp.errors import InputError
 from ldp.mechanisms.round import Round
 from ldp.parties.reports import MOST_REPORT_BYTES, report_header, wire_size
 from ldp.protocols.round_kinds import registered_rounds
+from ldp.questions.question import Question
 from ldp.typed_json import decode, encode
 
-FORMAT, VERSION = "userldp-plan", 1
+FORMAT, VERSION = "userldp-plan", 2  # the newest. A plan takes the oldest that holds it.
 MOST_PLAN_BYTES = 2**27
 MOST_ROUNDS = 16
 
@@ -67,7 +68,7 @@ class Plan:
     min_reports: int  # the smallest shuffled batch that keeps the promise
     earlier: tuple[EarlierRound, ...]
     round: Round
-    domain: Domain
+    domain: Domain | Question  # a plain domain asks for the shares of its items
 
     def __post_init__(self) -> None:
         if not re.fullmatch("[0-9a-f]{32}", self.collection):
@@ -85,11 +86,21 @@ class Plan:
                 f"its round costs a local epsilon of {self.round.local_epsilon:.6g}, "
                 f"but it promises {self.promise.local_epsilon:.6g}"
             )
+        if self.question.population is not None and not self.is_only_round:
+            raise ValueError("it has a population and several rounds")
         bounds = self.round.report_bounds
         if not (bounds and all(1 <= bound <= 2**32 for bound in bounds)):
             raise ValueError("its round has impossible reports")
         if wire_size(bounds) > MOST_REPORT_BYTES:
             raise ValueError(f"its reports are longer than {MOST_REPORT_BYTES} bytes")
+
+    @cached_property
+    def question(self) -> Question:
+        return Question.of(self.domain)
+
+    @property
+    def version(self) -> int:
+        return 1 if isinstance(self.domain, Domain) else 2
 
     @property
     def round_number(self) -> int:
@@ -117,11 +128,16 @@ class Plan:
     def _document(self) -> dict[str, Any]:
         members = encode(self)
         del members["kind"]
-        return {"format": FORMAT, "version": VERSION, **members}
+        return {"format": FORMAT, "version": self.version, **members}
 
     def to_json(self) -> str:
         """One member a line."""
-        members = {"format": FORMAT, "version": VERSION, "fingerprint": self.fingerprint, **self._document}
+        members = {
+            "format": FORMAT,
+            "version": self.version,
+            "fingerprint": self.fingerprint,
+            **self._document,
+        }
         lines = [
             f'  "{name}": {json.dumps(value, ensure_ascii=False, allow_nan=False)}'
             for name, value in members.items()
@@ -139,6 +155,8 @@ class Plan:
             document = _open(parse_document(text))
             members = {name: value for name, value in document.items() if name not in ("format", "version")}
             plan: Plan = decode({"kind": "plan", **members}, cls, "plan")
+            if document["version"] < plan.version:
+                raise ValueError(f"it asks what version {document['version']} cannot hold")
         except ValueError as error:
             cause = str(error).split("; ")[0][:300]
             raise InputError(f"the plan cannot be used: {cause}; get it anew from its author") from None
@@ -157,8 +175,10 @@ def _open(document: Any) -> dict[str, Any]:
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise ValueError("it is not a userldp plan")
     version = decode(document.get("version"), int, "its version")
-    if version != VERSION:
-        raise ValueError(f"it has version {version}, and this userldp reads {VERSION} (upgrade userldp)")
+    if not 1 <= version <= VERSION:
+        raise ValueError(
+            f"it has version {version}, and this userldp reads up to {VERSION} (upgrade userldp)"
+        )
     if document.pop("fingerprint", None) != digest(document):
         raise ValueError("it was changed after its fingerprint was taken")
     return document

@@ -52,7 +52,7 @@ def run_stream_job(job: Job) -> Series | None:
     schedule = replace(schedule, released=already_released(output, schedule))
     budget = job.budget.resolve(len(schedule))
     plan = None if job.party.plan is None else job.party.read_plan()
-    domain = job.question.resolve(job.source) if plan is None else plan.domain
+    domain: Any = job.question.resolve(job.source) if plan is None else plan.domain
     release = _release_step(job, domain, plan, budget, schedule)
     if letters is not None:
         check_dead_letters(letters, output)

@@ -11,6 +11,7 @@ from ldp.errors import InputError
 from ldp.parties.client import check_consent
 from ldp.parties.plan import Plan
 from ldp.parties.turns import Turn, next_turn
+from userldp.transforms.fill_population import FillPopulation
 from userldp.transforms.group import DEFAULT_SHARDS, AddFigures, EncodeRecords, GatherUsers, WithFigures
 from userldp.transforms.parties.chunks import framed_chunks
 from userldp.transforms.privatize import Privatize
@@ -23,8 +24,9 @@ class PrivatizeRecords(beam.PTransform):
     """Records, in any form that `GroupByUser` takes, to `ReportChunk`s with one report for each user.
 
     An item that the plan does not list never fails the job, since the plan's author would learn of it: it
-    counts as (other) or, under a plan without that, is left out. A runner that retries a step draws fresh
-    noise, so let only the committed result of one run leave.
+    counts as (other) or, under a plan without that, is left out. Under a plan with a population there
+    are exactly that many reports. A runner that retries a step draws fresh noise, so let only the committed
+    result of one run leave.
 
     Args:
         plan: The analyst's plan for this round.
@@ -32,6 +34,7 @@ class PrivatizeRecords(beam.PTransform):
         turn: Who answers, from `ldp.parties.turns.next_turn`. A plan of several rounds needs it.
         user_column: The field that holds the user's id.
         item_column: The field that holds the item.
+        value_column: The field that holds the number, for a question with bins.
         count_column: The field that says how many records a row stands for.
         shards: Give about one for each million records.
         seed: For tests only, under a plan made with a seed.
@@ -51,6 +54,7 @@ class PrivatizeRecords(beam.PTransform):
         turn: Turn | None = None,
         user_column: str = "user_id",
         item_column: str = "item",
+        value_column: str = "value",
         count_column: str | None = None,
         shards: int = DEFAULT_SHARDS,
         seed: int | None = None,
@@ -58,7 +62,8 @@ class PrivatizeRecords(beam.PTransform):
     ) -> None:
         super().__init__()
         self._report = ReportUsers(plan, max_local_epsilon, buckets_for(shards), seed)
-        self._batch = RecordBatches(record_columns(user_column, item_column, count_column))
+        parts = plan.question.columns_by_role(item_column, value_column)
+        self._batch = RecordBatches(record_columns(user_column, parts, count_column))
         self._encode = EncodeTurn(plan, turn or next_turn(plan, None))
         self._gather = GatherUsers(shards)
         self._with_figures = with_figures
@@ -105,6 +110,8 @@ class ReportUsers(beam.PTransform):
         return {"plan": self._plan.fingerprint, "local_epsilon": self._plan.round.local_epsilon}
 
     def expand(self, users: beam.PCollection) -> beam.PCollection:
+        if self._plan.question.population is not None:
+            users |= FillPopulation(self._plan.question, seed=self._seed)
         return (
             users
             | Privatize(self._plan.round, seed=self._seed)

@@ -14,17 +14,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ldp.arrays import Floats, Integers
+from ldp.questions.bins import NUMBER_PATTERN
 from ldp.text import PADDING
 from ldp.users import MOST_RECORDS_OF_AN_ITEM
 from userldp.transforms.records.arrow_text import column_text, one_array
 from userldp.transforms.records.figures import LogFigures
 
-_NUMBER = r"(?i)^[-+]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]{1,3})?|inf|infinity)$"
-
 
 def read_counts(cells: pa.Array | pa.ChunkedArray) -> tuple[Integers, LogFigures]:
     """Each row's count from a column of any type, and how many cells the rule had to mend."""
-    numbers = _numbers(one_array(cells))
+    numbers = read_numbers(one_array(cells))
     missing = np.isnan(numbers)
     bounded = np.where(missing, 1, numbers).clip(0, MOST_RECORDS_OF_AN_ITEM)
     counts = np.maximum(np.floor(bounded + 0.5), bounded > 0)
@@ -36,7 +35,7 @@ def read_counts(cells: pa.Array | pa.ChunkedArray) -> tuple[Integers, LogFigures
     )
 
 
-def _numbers(cells: pa.Array) -> Floats:
+def read_numbers(cells: pa.Array) -> Floats:
     """NaN where a cell holds no number."""
     if pa.types.is_dictionary(cells.type):
         cells = one_array(cells.dictionary).take(cells.indices)
@@ -45,5 +44,5 @@ def _numbers(cells: pa.Array) -> Floats:
         if not pc.all(pc.ascii_is_decimal(cells)).as_py():
             cells = pc.replace_substring_regex(pc.utf8_trim(cells, PADDING), "^(?i)true$", "1")
             cells = pc.replace_substring_regex(cells, "^(?i)false$", "0")
-            cells = pc.if_else(pc.match_substring_regex(cells, _NUMBER), cells, None)
+            cells = pc.if_else(pc.match_substring_regex(cells, NUMBER_PATTERN), cells, None)
     return cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)

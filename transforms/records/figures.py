@@ -36,6 +36,12 @@ class LogFigures:
     negative_counts: int = 0
     fractional_counts: int = 0
     huge_counts: int = 0
+    unknown_slices: int = 0  # or empty
+    slice_examples: tuple[str, ...] = ()  # each names its column
+    missing_values: int = 0  # empty, or no number
+    missing_examples: tuple[str, ...] = ()
+    values_below: int = 0  # the range
+    values_above: int = 0
 
     def __add__(self, other: LogFigures) -> LogFigures:
         sums = (getattr(self, field.name) + getattr(other, field.name) for field in fields(self))
@@ -51,19 +57,28 @@ class LogFigures:
         counts = {name: value for name, value in vars(self).items() if isinstance(value, int) and value}
         return {name: value for name, value in counts.items() if name != "rows"}
 
-    def check(self, max_bad_share: float = DEFAULT_MAX_BAD_SHARE) -> None:
-        """Refuse a log that is empty or too damaged to stand for its users."""
+    def check(self, max_bad_share: float = DEFAULT_MAX_BAD_SHARE, population: bool = False) -> None:
+        """Refuse a log that is empty or too damaged to stand for its users.
+
+        With a `population`, no release may hang on whether the last user with a usable row is there.
+        """
         if self.unparsable > max_bad_share * self.total or (self.unparsable and not self.rows):
             raise InputError(
                 f"{self._share(self.unparsable)} cannot be parsed{self._first_unparsable()}; "
                 f"mend them, or raise `max_bad_share` from {max_bad_share:g}"
             )
+        if population:
+            return
         if self.without_id and not self.rows:
             raise InputError("the log has no users: every row's id is empty; check `user_column`")
         if not self.rows:
             raise InputError("the log is empty; give a file with at least one row")
         if self.missing_counts == self.rows:
             raise InputError("no row's count is a number; check `count_column`")
+        if self.missing_values == self.rows:
+            raise InputError(
+                f"no row's value is a number{_such_as(self.missing_examples)}; check `value_column`"
+            )
 
     def notices(self) -> list[str]:
         """Lines for the terminal. A clean log has none."""
@@ -101,10 +116,25 @@ class LogFigures:
                 f"left out {self._share(self.left_out_items)} whose item the plan does not list; a user with "
                 "no other row reports a random item"
             )
+        lines += self._question_notices()
         for rule, rows in self.mended_counts().items():
             if rows:
                 lines.append(f"warning: the count of {self._share(rows)} {rule}")
         return lines
+
+    def _question_notices(self) -> list[str]:
+        examples = f", such as {', '.join(self.slice_examples)}" if self.slice_examples else ""
+        troubles = (
+            (self.unknown_slices, f"have an empty or unknown slice, and count in {OTHER}{examples}"),
+            (self.missing_values, f"have no number, and count as missing{_such_as(self.missing_examples)}"),
+            (self.values_below, "have a value below the range, and count as its lower end"),
+            (self.values_above, "have a value above the range, and count as its upper end"),
+        )
+        return [
+            f"{'warning: ' * (rows > LARGE_SHARE * self.rows)}{self._share(rows)} {words}"
+            for rows, words in troubles
+            if rows
+        ]
 
     def mended_counts(self) -> dict[str, int]:
         """The rows that each rule for counts was applied to."""
@@ -129,6 +159,10 @@ class LogFigures:
 
     def _first_unparsable(self) -> str:
         return f", such as {self.unparsable_examples[0]}" if self.unparsable_examples else ""
+
+
+def _such_as(texts: tuple[str, ...]) -> str:
+    return f", such as {', '.join(map(quoted, texts))}" if texts else ""
 
 
 def add_figures(figures: Iterable[LogFigures]) -> LogFigures:

@@ -18,8 +18,9 @@ Columns = Mapping[str, str]  # from each role, such as user, item or count, to t
 _FORMS = "give named rows, (user, item) pairs or Arrow batches"
 
 
-def record_columns(user_column: str, item_column: str, count_column: str | None = None) -> dict[str, str]:
-    columns = {"user": user_column, "item": item_column}
+def record_columns(user_column: str, parts: Columns, count_column: str | None = None) -> dict[str, str]:
+    """`parts` are the columns that the question reads."""
+    columns = {"user": user_column, **parts}
     return columns if count_column is None else {**columns, "count": count_column}
 
 

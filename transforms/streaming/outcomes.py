@@ -17,7 +17,7 @@ from userldp.transforms.streaming.schedule import Schedule
 class Outcome:
     index: int  # in the schedule
     window: Window
-    users: int
+    users: int  # exact, and so not to be published under a population
     release: Release | None  # None if it is withheld for having too few users
 
 
@@ -29,9 +29,11 @@ class Streamed(NamedTuple):
 class JoinOutcomes(beam.PTransform):
     """(every shard's `ShardClosed`, releases) to one `Outcome` for each window of the schedule."""
 
-    def __init__(self, schedule: Schedule, shards: int, min_users: int) -> None:
+    def __init__(
+        self, schedule: Schedule, shards: int, min_users: int, population: int | None = None
+    ) -> None:
         super().__init__()
-        self._settings = schedule, shards, min_users
+        self._settings = schedule, shards, min_users, population
 
     def expand(self, inputs: Any) -> beam.PCollection:
         keyed = tuple[int, object]
@@ -45,14 +47,23 @@ def _one_key(value: object) -> tuple[int, object]:
     return 0, value
 
 
-def _outcome(group: tuple[int, Iterable[object]], schedule: Schedule, shards: int, min_users: int) -> Outcome:
+def _outcome(
+    group: tuple[int, Iterable[object]],
+    schedule: Schedule,
+    shards: int,
+    min_users: int,
+    population: int | None = None,
+) -> Outcome:
     parts = list(group[1])
     closed = [part for part in parts if isinstance(part, ShardClosed)]
     releases = [part for part in parts if isinstance(part, Release)]
     users = sum(shard.users for shard in closed)
     # A runner that lost, repeated or mixed a part of a window must stop the job, and never publish it.
     is_whole = len(closed) == shards and len({shard.window for shard in closed}) == 1
-    if not is_whole or [release.guarantee.users for release in releases] != [users] * (users >= min_users):
+    reports = population or users
+    if not is_whole or [release.guarantee.users for release in releases] != [reports] * (
+        reports >= min_users
+    ):
         raise RuntimeError(
             f"a window came from {len(closed)} of {shards} shards with {users} users and "
             f"{len(releases)} releases; nothing is published"

@@ -10,8 +10,8 @@ from collections import Counter
 from functools import cache
 from statistics import NormalDist
 
-WRAPPERS = "by-records", "auto-handover"
-BLENDS = "auto-scout", "auto-gauge", "auto-main"
+WRAPPERS = "by-records", "auto-handover", "padded", "distinct", "reach-pilot", "binned"
+BLENDS = "auto-scout", "auto-gauge", "auto-main", "levels"
 
 
 def fingerprint(plan):
@@ -69,6 +69,8 @@ def bounds(node):
             return [node["buckets"], node["shifts"]]
         case "projection":
             return [32, node["shifts"]]
+        case "presence":
+            return [2 * node["categories"]]
         case "survey":
             return [2 * len(node["limits"])]
         case "als":
@@ -114,6 +116,16 @@ def block_layout(node):
 def position(frame, records):
     pairs = enumerate(zip(frame["centre"], frame["scales"], strict=True))
     return [(records.count(x) / len(records) - centre) / scale for x, (centre, scale) in pairs]
+
+
+def traits(node, records):
+    """Those that the user has, and how many there can be."""
+    k, slices, items = node["categories"], node["slices"], node["items"]
+    if slices == 1:
+        return sorted(set(records)), k
+    pairs = [x for x in records if x < slices * items]
+    held = {*records, *(k + x // items for x in pairs), *(k + slices + x % items for x in pairs)}
+    return sorted(held), k + slices + items
 
 
 def loss(size, limit):
@@ -219,6 +231,41 @@ class Device:
         return self.answer(
             node["inner"], records + [node["categories"]] * (node["max_records"] - len(records))
         )
+
+    def padded(self, node, records):
+        last = node["categories"] - 1
+        if node["last_is_absent"] and last in records:
+            records = [x for x in records if x != last] + [last] * node["max_records"]
+        return self.by_records(node, records)
+
+    def presence(self, node, records):
+        question = self.below(node["categories"])
+        return [2 * question + (question in records if self.tilt(node, 1 / 2) else self.below(2))]
+
+    def distinct(self, node, records):
+        (held, every), cap = traits(node, records), node["cap"]
+        if cap is not None and len(held) <= cap:
+            held += [every + 1] * (cap + 1 - len(held))
+        elif cap is not None:
+            held = held * cap + [every] * (len(held) - cap) + [every + 1] * cap
+        return self.answer(node["inner"], held)
+
+    def reach_pilot(self, node, records):
+        size = math.ceil(math.log2(len(traits(node, records)[0])))
+        return self.answer(node["inner"], [min(size, node["inner"]["categories"] - 1)])
+
+    def binned(self, node, records):
+        slices, bins, steps, group = (node[name] for name in ("slices", "bins", "steps", "group"))
+        values, nodes, new = slices * bins * (steps + 1), math.ceil(bins / group) if group else 2 * bins, []
+        for x in records:
+            cell, step = divmod(x, steps + 1)
+            if x >= values:
+                new += [x - values + slices * nodes] * (1 if group else steps)
+            elif group:
+                new += [cell // bins * nodes + cell % bins // group]
+            else:
+                new += [2 * cell] * (steps - step) + [2 * cell + 1] * step
+        return self.answer(node["inner"], new)
 
     def auto_handover(self, node, records):
         return self.answer(node["inner"], records)

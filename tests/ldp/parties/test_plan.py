@@ -60,7 +60,7 @@ def test_a_plan_that_lacks_a_later_field_keeps_its_fingerprint():
     ("path", "value", "cause"),
     [
         (("format",), "other", "not a userldp plan"),
-        (("version",), 2, "upgrade userldp"),
+        (("version",), 3, "upgrade userldp"),
         (("round", "kind"), "no-such-round", "unknown kind"),
         (("round", "kind"), "domain", "unknown kind"),
         (("round", "oracle", "kind"), "oracle", "unknown kind"),

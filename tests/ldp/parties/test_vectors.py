@@ -43,7 +43,7 @@ def luck_of(plan, user):
 
 @pytest.mark.parametrize("kind", sorted({round.kind for round in CASES.values()}))
 def test_every_kind_of_round_is_in_the_manual_and_has_vectors(kind):
-    manual = (CHECKOUT / "docs" / "round-kinds.md").read_text(encoding="utf-8")
+    manual = (CHECKOUT / "docs" / "reference" / "round-kinds.md").read_text(encoding="utf-8")
     assert any(f"`{kind}`" in line for line in manual.splitlines() if line.startswith("## "))
     assert not uncovered(kind), "document what is new, then run python -m tests.ldp.parties.vectors"
 

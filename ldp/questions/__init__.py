@@ -1,0 +1,1 @@
+"""A question maps records to categories before a protocol, and turns its estimate into tables afterwards."""
