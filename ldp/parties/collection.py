@@ -11,6 +11,7 @@ from ldp.accounting import Budget, Guarantee, account, local_only, worst_of
 from ldp.accounting.checks import checked_users
 from ldp.domain import Domain
 from ldp.errors import BudgetError, InputError
+from ldp.mechanisms.central.dummies import WithDummies
 from ldp.mechanisms.randomness import random_source
 from ldp.mechanisms.round import Round, Tally
 from ldp.parties.plan import EarlierRound, Plan, Promise
@@ -22,6 +23,7 @@ from ldp.releases.release import Release
 _SHORTFALL = 5
 _MOST_RAISED_SHARE = 0.4  # the rounds that follow need their users too
 DEFAULT_MIN_REPORTS = 100  # a shuffler's
+MOST_DUMMIES = 2**28
 _FROM = " from "
 
 
@@ -34,10 +36,10 @@ def first_plan(
     """
     if seed is not None and seed < 0:
         raise InputError(f"`seed` is {seed}; give 0 or more")
-    if budget.noise_by != "users":
+    if budget.noise_by == "curator":
         raise InputError(
-            f"`noise_by={budget.noise_by!r}` needs the raw records, which devices do not send; use "
-            "'ldp estimate', or leave it out"
+            "`noise_by='curator'` has no local guarantee and needs the raw records, which no device sends; "
+            "use 'ldp estimate', or choose users or shuffler"
         )
     crowd = users = checked_users(users)
 
@@ -50,6 +52,7 @@ def first_plan(
         if smallest >= crowd:
             break
         crowd = smallest
+    expected_dummies(round)
     local_epsilon = budget.local_epsilon_for(crowd)
     if round.local_epsilon > local_epsilon:  # a single round, which hides a user among all the others
         local_epsilon, crowd = guarantee.local_epsilon or math.inf, users
@@ -79,7 +82,10 @@ def guarantee_so_far(plan: Plan, tally: Tally, crowd: int | None) -> Guarantee:
     guarantee = worst_of(
         local_only(each.reports, each.local_epsilon, promise.delta)
         if each.crowd is None
-        else replace(_once_shuffled(plan, each.crowd, each.local_epsilon), users=each.reports)
+        else replace(
+            batch_guarantee(plan, each.crowd, each.local_epsilon, promise.delta, promise.bound),
+            users=each.reports,
+        )
         for each in _rounds_so_far(plan, tally, crowd)
     )
     if promise.central_epsilon is not None and guarantee.central_epsilon > promise.central_epsilon:
@@ -92,14 +98,26 @@ def guarantee_so_far(plan: Plan, tally: Tally, crowd: int | None) -> Guarantee:
     return guarantee
 
 
-def _once_shuffled(plan: Plan, crowd: int, local_epsilon: float) -> Guarantee:
-    delta, bound = plan.promise.delta, plan.promise.bound
+def batch_guarantee(plan: Plan, crowd: int, local_epsilon: float, delta: float, bound: str) -> Guarantee:
+    """Of so many reports shuffled together. Where there are several rounds, only a general bound holds."""
     if not plan.is_only_round:
         return account(crowd, local_epsilon, delta, bound)
     # More reports never tell more, but a bound's rounding could price them a hair above the promise.
     crowds = {crowd, min(crowd, plan.min_reports)} if bound == "blanket" else {crowd}
     priced = [guarantee_of(plan.round, size, local_epsilon, delta, bound) for size in sorted(crowds)]
     return replace(priced[-1], central_epsilon=min(own.central_epsilon for own in priced))
+
+
+def expected_dummies(round: Round) -> int:
+    """About how many reports a shuffler adds to a batch. Raises InputError if they are too many to write."""
+    core = round.core
+    dummies = core.categories * core.dummies if isinstance(core, WithDummies) else 0
+    if dummies > MOST_DUMMIES:
+        raise InputError(
+            f"each batch would need about {dummies:,} dummy reports, and a shuffler adds at most "
+            f"{MOST_DUMMIES:,}; use fewer items or a larger `central_epsilon`"
+        )
+    return dummies
 
 
 def conclude(

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from ldp.accounting import DEFAULT_DELTA, Guarantee, account
+from ldp.accounting import DEFAULT_DELTA, Guarantee
 from ldp.accounting.checks import checked_delta, checked_epsilon
 from ldp.accounting.rounding import figure
 from ldp.errors import BudgetError, InputError
-from ldp.parties.collection import DEFAULT_MIN_REPORTS
+from ldp.parties.collection import DEFAULT_MIN_REPORTS, batch_guarantee
 from ldp.parties.plan import Plan
 
 
@@ -37,9 +37,10 @@ class ShufflerTerms:
             raise BudgetError(f"there are {reports:,} valid reports, and {whose} needs {least:,}")
         promise, local_epsilon = plan.promise, plan.round.local_epsilon
         if promise.central_epsilon is not None:
-            promised = account(reports, local_epsilon, promise.delta, promise.bound)
+            promised = batch_guarantee(plan, reports, local_epsilon, promise.delta, promise.bound)
             _require(promised, promise.central_epsilon, "the plan's promise")
-        guarantee = account(reports, local_epsilon, self.delta)
+        bound = "blanket" if promise.bound == "blanket" else "clones"
+        guarantee = batch_guarantee(plan, reports, local_epsilon, self.delta, bound)
         if self.max_central_epsilon is not None:
             _require(guarantee, self.max_central_epsilon, "the `max_central_epsilon`")
         return guarantee

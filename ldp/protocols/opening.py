@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from ldp.accounting import Budget, Guarantee, account, curated
 from ldp.accounting.guarantee import among_dummies
-from ldp.errors import InputError
+from ldp.errors import BudgetError, InputError
 from ldp.mechanisms.central.curator import CuratorSum
 from ldp.mechanisms.central.dummies import WithDummies
 from ldp.mechanisms.central.trusted_noise import TrustedNoise
@@ -47,6 +47,8 @@ def guarantee_of(round: Round, users: int, local_epsilon: float, delta: float, b
     if isinstance(core, CuratorSum):
         return curated(users, core.central_epsilon, delta)
     if isinstance(core, WithDummies):
+        if core.failure > delta:
+            raise BudgetError(f"the round has too few dummies for a delta of {delta:g}")
         return among_dummies(users, core.oracle.budget, core.central_epsilon, delta, core.failure)
     if bound != "blanket":
         return account(users, local_epsilon, delta, bound)

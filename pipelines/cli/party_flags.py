@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 
 from ldp.accounting.rounding import figure
+from ldp.parties.collection import expected_dummies
 from ldp.parties.plan import Plan
 from ldp.parties.reports import wire_size
 from userldp.pipelines.cli.job_flags import add_runner_flag
@@ -35,7 +36,12 @@ def describe_plan(plan: Plan, path: str) -> str:
         f"A report has {wire_size(plan.round.report_bounds)} bytes and costs a local epsilon of "
         f"{figure(plan.round.local_epsilon)}.",
     ]
-    if (target := plan.promise.central_epsilon) is not None:
+    target, dummies = plan.promise.central_epsilon, expected_dummies(plan.round)
+    if target is not None and dummies:
+        lines.append(
+            f"For the central epsilon of {target:g}, each batch gets about {dummies:,} dummy reports."
+        )
+    elif target is not None:
         lines.append(
             f"The central epsilon of {target:g} needs {plan.min_reports:,} reports in each shuffled batch."
         )

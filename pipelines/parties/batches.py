@@ -13,7 +13,7 @@ from typing import Any
 import apache_beam as beam
 
 from ldp.documents import parse_document
-from ldp.errors import InputError
+from ldp.errors import BudgetError, InputError
 from ldp.mechanisms.randomness import Random
 from ldp.parties.plan import Plan
 from ldp.parties.reports import wire_size
@@ -27,7 +27,7 @@ from userldp.pipelines.reading.files import open_file
 from userldp.pipelines.runners.staging import Staging
 from userldp.transforms.parties.chunks import ReportChunk, ShuffledBatch
 
-FORMAT, VERSION = "userldp-batch", 2
+FORMAT, VERSION = "userldp-batch", 3
 MANIFEST = "batch.json"
 MOST_MANIFEST_BYTES = 2**12
 REPORTS_IN_A_FILE = 2**20
@@ -47,19 +47,22 @@ class Manifest:
     reports: int
     shuffled: str | None  # a random name, which tells a copy of a batch from another batch
     name: str | None = None  # the same for a holder's batch, which is not shuffled
+    users: int | None = None  # how many of the reports are real, if the shuffler added dummies
 
     def __post_init__(self) -> None:
         if self.reports < 0:
             raise ValueError("its count of reports is negative")
+        if self.users is not None and not (self.shuffled and 1 <= self.users <= self.reports):
+            raise ValueError("its count of users is impossible")
 
     @property
     def batch(self) -> ShuffledBatch | None:
-        return None if self.shuffled is None else ShuffledBatch(self.shuffled, self.reports)
+        return None if self.shuffled is None else ShuffledBatch(self.shuffled, self.reports, self.users)
 
     @property
     def version(self) -> int:
         """The oldest that can hold it, so that a party with an older userldp reads what it can."""
-        return 1 if self.name is None else 2
+        return 3 if self.users is not None else 1 if self.name is None else 2
 
     def file_names(self) -> Iterator[str]:
         """Names and sizes follow from the count alone, so they say nothing of the reports' order."""
@@ -119,13 +122,26 @@ class StageChunks(beam.PTransform):
 def publish_batch(staging: Staging, plan: Plan, output: Output) -> Manifest:
     """Put the staged chunks in order and write them as one batch, complete or not at all."""
     pieces = sorted(json.loads(staging.read_one("pieces")), key=lambda piece: piece["position"])
-    shuffled = pieces[0]["shuffled"] if pieces else None
+    shuffled, users = (pieces[0]["shuffled"], pieces[0]["users"]) if pieces else (None, None)
+    if users is not None:
+        _refuse_second_draw(plan, output)
     name = None if shuffled else Random().words(2).tobytes().hex()
-    manifest = Manifest(plan.fingerprint, sum(piece["reports"] for piece in pieces), shuffled, name)
+    manifest = Manifest(plan.fingerprint, sum(piece["reports"] for piece in pieces), shuffled, name, users)
     lines = partial(_lines_from, pieces, line_bytes=2 * wire_size(plan.round.report_bounds) + 1)
     names = enumerate(manifest.file_names())
     _write_batch(manifest, {name: lines(number * REPORTS_IN_A_FILE) for number, name in names}, output)
     return manifest
+
+
+def _refuse_second_draw(plan: Plan, output: Output) -> None:
+    """Whoever sees the same reports among two draws of the dummies learns twice as much."""
+    present = manifest_in(output.folder)
+    is_cut_short = present is None and holds(output.folder, "reports-00000.txt")
+    if is_cut_short or (present is not None and present.shuffled and present.plan == plan.fingerprint):
+        raise BudgetError(
+            f"{output.folder} already holds reports that may have been seen among other dummies, and a "
+            "second draw would cost their users again; use that batch or, for other users, another output"
+        )
 
 
 def copy_batch(local_folder: str, manifest: Manifest, output: Output) -> None:
@@ -170,6 +186,7 @@ def _stage_chunk(chunk: ReportChunk, staging_folder: str) -> dict[str, Any]:
         "position": chunk.position,
         "reports": len(chunk.messages),
         "shuffled": chunk.batch and chunk.batch.name,
+        "users": chunk.batch and chunk.batch.users,
     }
 
 

@@ -9,6 +9,7 @@ import apache_beam as beam
 
 from ldp.accounting import Guarantee
 from ldp.errors import InputError
+from ldp.mechanisms.central.dummies import WithDummies
 from ldp.mechanisms.round import Tally
 from ldp.parties.collection import conclude, disclosure_key, guarantee_so_far
 from ldp.parties.plan import Plan
@@ -17,6 +18,7 @@ from ldp.releases.release import Release, check_confidence
 from userldp.transforms.aggregate import Aggregate
 from userldp.transforms.batching.attach import Attach
 from userldp.transforms.parties.chunks import CheckReports, Receipt
+from userldp.transforms.parties.dummy_reports import tally_among_dummies
 
 
 @dataclass(frozen=True)
@@ -68,6 +70,8 @@ def _conclude(pair: tuple[Receipt, list[Tally]], plan: Plan, confidence: float) 
             "check the plan"
         )
     (tally,), crowd = tallies, receipt.crowd
+    if isinstance(plan.round.core, WithDummies):
+        tally, crowd = tally_among_dummies(tally, receipt)
     outcome = conclude(plan, tally, crowd, confidence, origin=receipt.origin)
     key = disclosure_key(plan, tally, crowd, receipt.origin)
     return Conclusion(outcome, guarantee_so_far(plan, tally, crowd), key, receipt)

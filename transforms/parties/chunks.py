@@ -25,6 +25,7 @@ class ShuffledBatch:
 
     name: str
     reports: int
+    users: int | None = None  # how many of the reports are real, if the shuffler added dummies
 
 
 @dataclass(frozen=True)

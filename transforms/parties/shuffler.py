@@ -10,12 +10,14 @@ import apache_beam as beam
 from ldp.accounting import DEFAULT_DELTA
 from ldp.errors import BudgetError, InputError
 from ldp.mechanisms.randomness import Random
+from ldp.parties.collection import expected_dummies
 from ldp.parties.plan import Plan
 from ldp.parties.reports import Packed
 from ldp.parties.shuffler_terms import ShufflerTerms
 from userldp.transforms.batching.attach import Attach
 from userldp.transforms.parties.chunks import CheckReports, Receipt, ReportChunk, ShuffledBatch, framed_chunks
-from userldp.transforms.shuffle import Shuffle
+from userldp.transforms.parties.dummy_reports import ShuffleWithDummies
+from userldp.transforms.shuffle import Shuffle, buckets_for
 
 
 class Shuffled(NamedTuple):
@@ -27,7 +29,8 @@ class ShuffleReports(beam.PTransform):
     """Reports, as `bytes` or in `ReportChunk`s, to permuted `chunks` and one of `receipts` for each window.
 
     The shuffler prices each window's batch itself, and gives no chunk for one that has too few valid reports
-    for its own limits or for the plan's promise.
+    for its own limits or for the plan's promise. Where the plan asks for dummy reports, it adds them. A
+    runner may compute a batch again with other dummies, so hand on only one result of a run.
 
     Args:
         plan: The plan that the reports answer.
@@ -54,7 +57,8 @@ class ShuffleReports(beam.PTransform):
         self._terms = ShufflerTerms(min_reports, max_central_epsilon, delta)
         self.min_reports = max(min_reports, plan.min_reports)
         self._plan = plan
-        self._buckets = buckets
+        self._dummies = expected_dummies(plan.round)
+        self._buckets = max(buckets, buckets_for(self._dummies >> 20))
 
     def display_data(self) -> dict[str, Any]:
         return {"plan": self._plan.fingerprint, "min_reports": self.min_reports}
@@ -62,12 +66,11 @@ class ShuffleReports(beam.PTransform):
     def expand(self, reports: beam.PCollection[Any]) -> Shuffled:
         packed, receipts = reports | CheckReports(self._plan)
         batch = receipts | "Admit" >> beam.FlatMap(_admit, self._plan, self._terms)
-        chunks = (
-            packed
-            | Shuffle(self._buckets)
-            | Attach(batch)
-            | "Frame" >> beam.FlatMap(_frame, self._plan.header)
-        )
+        if self._dummies:
+            shuffled, batch = (packed, batch) | ShuffleWithDummies(self._plan.round, self._buckets)
+        else:
+            shuffled = packed | Shuffle(self._buckets)
+        chunks = shuffled | Attach(batch) | "Frame" >> beam.FlatMap(_frame, self._plan.header)
         return Shuffled(chunks, receipts)
 
 

@@ -42,8 +42,14 @@ def run(arguments: argparse.Namespace) -> None:
     from userldp.pipelines.jobs.party_jobs import shuffle  # imports Beam
 
     guarantee = shuffle(job_from(arguments))
-    print(f"Wrote {guarantee.users:,} shuffled reports to {arguments.output}.")
+    among, condition = "", "its reports come from different, honest devices"
+    if guarantee.noise_by == "shuffler":
+        among, condition = (
+            ", among dummy reports,",
+            "these reports are never shuffled again with other dummies",
+        )
+    print(f"Wrote {guarantee.users:,} shuffled reports{among} to {arguments.output}.")
     print(
         f"The batch has a central epsilon of {figure(guarantee.central_epsilon)} at delta "
-        f"{figure(guarantee.delta)}, if its reports come from different, honest devices."
+        f"{figure(guarantee.delta)}, if {condition}."
     )
