@@ -15,6 +15,20 @@ from ldp.text import PADDING, value_text
 from ldp.users import Users
 
 LONGEST_STRING = 128  # in bytes of UTF-8
+# What a user who holds category numbers stands for, when a round is rehearsed or audited.
+SPECIMENS = ("a", "ab", "abc", "é", "z" * LONGEST_STRING, "")
+
+
+@dataclass(frozen=True)
+class AnyString:
+    """Stands for a domain where there is no list of items, so that the frequent ones are discovered."""
+
+    labels = (OTHER,)
+    categories = len(SPECIMENS)
+
+    def code(self, item: object) -> int:
+        """No item has a category of its own before it is found."""
+        return self.categories - 1
 
 
 def string_of(item: object) -> str:

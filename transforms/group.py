@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 import apache_beam as beam
@@ -19,6 +19,7 @@ from userldp.transforms.batching.parcels import Parcel, wrap
 from userldp.transforms.batching.pieces import cut, group_users, merged
 from userldp.transforms.batching.threads import ConcurrentFlatMapFn
 from userldp.transforms.batching.user_batch import UserBatch, narrow
+from userldp.transforms.discovery.string_matching import encode_strings
 from userldp.transforms.records.arrow_text import one_array
 from userldp.transforms.records.encoding import RowEncoder
 from userldp.transforms.records.figures import LogFigures, add_figures
@@ -112,14 +113,20 @@ class EncodeRecords(beam.PTransform):
 
 
 class GatherUsers(beam.PTransform):
-    """Encoded records to batches of users. Whole pieces of batches cross the GroupByKey, never rows."""
+    """Encoded records to batches of users. Whole pieces of batches cross the GroupByKey, never rows.
 
-    def __init__(self, shards: int, spill: str | None = None) -> None:
+    `each_shard` takes the place of counting a shard's pieces into users.
+    """
+
+    def __init__(
+        self, shards: int, spill: str | None = None, each_shard: Callable[..., Iterable[Any]] | None = None
+    ) -> None:
         super().__init__()
         if not 1 <= shards <= 2**20:
             raise InputError(f"there are {shards} shards; give about one for each million records")
         self._shards = shards
         self._spill = spill
+        self._each_shard = each_shard
 
     def display_data(self) -> dict[str, int]:
         return {"shards": self._shards}
@@ -138,7 +145,8 @@ class GatherUsers(beam.PTransform):
             keyed
             | "Cut" >> beam.ParDo(cut_by_shard).with_output_types(_KEYED_PARCEL)
             | "ByShard" >> beam.GroupByKey()
-            | "Count" >> beam.ParDo(ConcurrentFlatMapFn(_count, spill).within(keyed.pipeline))
+            | "Count"
+            >> beam.ParDo(ConcurrentFlatMapFn(self._each_shard or _count, spill).within(keyed.pipeline))
         )
 
 
@@ -149,15 +157,17 @@ class _EncodeFn(beam.DoFn):
         self._refuse_unknown = refuse_unknown
 
     def setup(self) -> None:
-        self._encoder = RowEncoder(self._domain, self._refuse_unknown)
+        discovers = Question.of(self._domain).discovers
+        self._encode = encode_strings if discovers else RowEncoder(self._domain, self._refuse_unknown).encode
 
     def process(self, batch: pa.RecordBatch) -> Iterator[Any]:
         total, values = LogFigures(), batch.drop_columns("user")
         for ids, rows in split_ids(batch["user"]):
-            codes, counts, figures = self._encoder.encode(values if rows is None else _only(values, rows))
+            codes, counts, figures = self._encode(values if rows is None else _only(values, rows))
             total += figures
             counted = {} if counts is None else {"count": narrow(counts)}
-            yield pa.record_batch({"user": ids, "item": narrow(codes), **counted})
+            items = narrow(codes) if isinstance(codes, np.ndarray) else codes
+            yield pa.record_batch({"user": ids, "item": items, **counted})
         total += LogFigures(without_id=len(batch) - total.rows)
         advance("rows_read", len(batch))
         for name, amount in total.troubles().items():

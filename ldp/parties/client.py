@@ -23,6 +23,7 @@ from ldp.parties.held_records import Records, counted_records
 from ldp.parties.memory import Memory, as_memory
 from ldp.parties.plan import Plan
 from ldp.parties.reports import pack, report_size
+from ldp.string_users import Strings, StringUsers, string_of
 from ldp.users import MOST_RECORDS_OF_AN_ITEM, Users
 
 
@@ -102,10 +103,11 @@ class Client:
         return turn == "now"
 
     def _privatize(self, counted: Iterable[tuple[Any, int]]) -> bytes:
-        held = self._histogram(counted)
-        items = sorted(held)
-        counts = [min(held[item], MOST_RECORDS_OF_AN_ITEM) for item in items]
-        user = Users(np.array([0, len(items)]), np.array(items, np.int32), np.array(counts, np.int64))
+        user = (
+            _holder_of_strings(counted)
+            if self.plan.question.discovers
+            else _one_user(self._histogram(counted))
+        )
         rows = self.plan.round.privatize(user, self._random)
         return self.plan.header + pack(rows, self.plan.round.report_bounds).tobytes()
 
@@ -116,6 +118,21 @@ class Client:
                 held[code] += count
         stand_in = int(stand_ins(self.plan.question, 1, self._random)[0])
         return held or {stand_in: 1}
+
+
+def _one_user(held: Mapping[int, int]) -> Users:
+    items = sorted(held)
+    counts = [min(held[item], MOST_RECORDS_OF_AN_ITEM) for item in items]
+    return Users(np.array([0, len(items)]), np.array(items, np.int32), np.array(counts, np.int64))
+
+
+def _holder_of_strings(counted: Iterable[tuple[Any, int]]) -> Users:
+    held: Counter[str] = Counter()
+    for item, count in counted:
+        if count > 0:
+            held[string_of(item)] += count
+    held = held or Counter([""])
+    return StringUsers.holding(_one_user(dict(enumerate(held.values()))), Strings.of(held))
 
 
 def check_consent(plan: Plan, max_local_epsilon: float, seed: int | None) -> None:

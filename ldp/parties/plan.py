@@ -13,6 +13,7 @@ from ldp.documents import digest, parse_document
 from ldp.domain import Domain
 from ldp.errors import InputError
 from ldp.mechanisms.round import Round
+from ldp.mechanisms.strings.string_rounds import StringRound
 from ldp.parties.reports import MOST_REPORT_BYTES, report_header, wire_size
 from ldp.protocols.round_kinds import registered_rounds
 from ldp.questions.question import Question
@@ -79,6 +80,8 @@ class Plan:
             raise ValueError("its users, its min_reports or its number of rounds is out of range")
         if self.round.categories != self.domain.categories:
             raise ValueError("its round and its domain differ in their number of categories")
+        if isinstance(self.round, StringRound) != self.question.discovers:
+            raise ValueError("only one of its round and its domain is about strings")
         if not 0 < self.user_share <= 1 or self.is_last_round != (self.round.user_share == 1):
             raise ValueError("its round asks an impossible share of the users")
         if not 0 < self.round.local_epsilon <= self.promise.local_epsilon:

@@ -16,6 +16,8 @@ from ldp.mechanisms.questions.levels import ENDS
 from ldp.mechanisms.questions.padded import Padded
 from ldp.mechanisms.round import Round
 from ldp.protocols import reach_protocol
+from ldp.protocols.discovery import discovery_rounds
+from ldp.protocols.discovery.confirmation import Found
 from ldp.protocols.interface import Setting
 from ldp.protocols.method import Method
 from ldp.protocols.tree_protocol import BinTask, tree_round
@@ -42,6 +44,11 @@ class Inquiry:
     def __post_init__(self) -> None:
         if self.question.is_plain:
             return
+        if self.question.discovers and vars(self.method) != vars(Method()):
+            option = next(
+                name for name, value in vars(Method()).items() if getattr(self.method, name) != value
+            )
+            raise InputError(f"discovery has its own rounds, and weighs users alike; leave out `{option}`")
         if self.method.prior is not None or self.method.assume_iid:
             option = "assume_iid" if self.method.assume_iid else "prior"
             raise InputError(f"`{option}` serves only the plain shares of items; leave it out")
@@ -59,6 +66,8 @@ class Inquiry:
 
     @property
     def most_rounds(self) -> int:
+        if self.question.discovers:
+            return discovery_rounds.ROUNDS
         return 1 + self._has_pilot if self._chooses else self.method.most_rounds
 
     def start(self, setting: Setting) -> Round:
@@ -66,6 +75,8 @@ class Inquiry:
         question, cap = self.question, self.method.max_records
         if question.is_plain:
             return self.method.start(setting)
+        if question.discovers:
+            return discovery_rounds.first_round(setting)
         if question.measure == "reach":
             return self._reach(setting)
         setting = replace(setting, categories=setting.categories + (cap is not None))
@@ -110,6 +121,8 @@ def release_of(
     **fields: Any,
 ) -> Release:
     """From what the last round decoded to. `fields` are further fields of `Release`."""
+    if isinstance(estimate, Found):
+        return Release(estimate.labels, estimate, guarantee, discovery_rounds.PROTOCOL, confidence, **fields)
     answer = None
     if not question.is_plain:
         deviations = -NormalDist().inv_cdf((1 - confidence) / 2)

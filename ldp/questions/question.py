@@ -15,6 +15,7 @@ from ldp.domain import MAX_ITEMS, Domain, as_domain
 from ldp.errors import InputError
 from ldp.questions.bins import Bins
 from ldp.releases.answer import ALL_SLICES
+from ldp.string_users import AnyString
 from ldp.text import quoted
 from ldp.typed_json import encode
 
@@ -37,7 +38,8 @@ class Question:
     """What a release answers. It is public, and is accepted wherever a `Domain` is.
 
     Args:
-        subject: The items, as a `Domain` or a list, or the `Bins` of a number.
+        subject: The items, as a `Domain` or a list, the `Bins` of a number, or `AnyString()` to
+            discover the items.
         by: For each column that slices the records, its values as a `Domain` or a list. With several
             columns, each combination is a slice.
         measure: "shares" for how the records are spread over the items, or "reach" for the share of users
@@ -51,7 +53,7 @@ class Question:
         InputError: If the arguments do not go together, or make too many categories.
     """
 
-    subject: Domain | Bins
+    subject: Domain | Bins | AnyString
     by: tuple[Slicing, ...]
     measure: str
     max_items: int | None
@@ -59,7 +61,7 @@ class Question:
 
     def __init__(
         self,
-        subject: Domain | Bins | Sequence[Any],
+        subject: Domain | Bins | AnyString | Sequence[Any],
         *,
         by: Mapping[str, Domain | Sequence[Any]] | Sequence[Slicing] = (),
         measure: str = "shares",
@@ -69,12 +71,17 @@ class Question:
         if isinstance(by, Mapping):
             by = [Slicing(column, as_domain(values)) for column, values in by.items()]
         vars(self).update(
-            subject=subject if isinstance(subject, Bins) else as_domain(subject),
+            subject=subject if isinstance(subject, Bins | AnyString) else as_domain(subject),
             by=tuple(by),
             measure=measure,
             max_items=_whole("max_items", max_items, MOST_ITEMS_A_USER),
             population=_whole("population", population, MOST_POPULATION),
         )
+        if self.discovers and (by or measure != "shares" or population is not None):
+            raise InputError(
+                "discovery finds only the shares of strings; ask for slices, reach or a population "
+                "afterwards, with the domain that it wrote"
+            )
         self._check_slices()
         if measure not in MEASURES:
             raise InputError(f"`measure` is {measure!r}; give {' or '.join(MEASURES)}")
@@ -110,6 +117,11 @@ class Question:
         return isinstance(self.subject, Domain) and self == Question(self.subject)
 
     @property
+    def discovers(self) -> bool:
+        """Whether it has no list of items, and asks for the frequent strings."""
+        return isinstance(self.subject, AnyString)
+
+    @property
     def simplest(self) -> Question | Domain:
         """A plain question as its domain, which is how plans of version 1 hold it."""
         return self.subject if isinstance(self.subject, Domain) and self.is_plain else self
@@ -136,7 +148,7 @@ class Question:
         return list(itertools.product(*(slicing.domain.labels for slicing in self.by)))
 
     @cached_property
-    def axes(self) -> dict[str, Domain | Bins]:
+    def axes(self) -> dict[str, Domain | Bins | AnyString]:
         """The parts of a record in order, by role: the name of each one's column in a batch of records."""
         slicings = {f"by:{slicing.column}": slicing.domain for slicing in self.by}
         return {**slicings, "value" if isinstance(self.subject, Bins) else "item": self.subject}
@@ -189,7 +201,7 @@ class Question:
         return category
 
 
-Asked = Question | Domain | Bins | Sequence[Any]
+Asked = Question | Domain | Bins | AnyString | Sequence[Any]
 
 
 def slice_name(values: Sequence[str]) -> str:

@@ -63,6 +63,10 @@ class UserBatch:
         present[self.present] = chosen
         return replace(self, present=present)
 
+    def categories(self) -> Integers:
+        """One entry for each category of each user, present or not. It is far cheaper than `load`."""
+        return self.parcel.open()["items"].values.to_numpy()
+
     def load(self) -> Users:
         items, counts = self.parcel.open().columns
         is_text = pa.types.is_dictionary(items.values.type)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, fields
 
 from ldp.domain import OTHER
 from ldp.errors import InputError
+from ldp.string_users import LONGEST_STRING
 from ldp.text import quoted
 from ldp.users import MOST_RECORDS_OF_AN_ITEM
 
@@ -42,6 +43,7 @@ class LogFigures:
     missing_examples: tuple[str, ...] = ()
     values_below: int = 0  # the range
     values_above: int = 0
+    long_items: int = 0  # too long to be discovered
 
     def __add__(self, other: LogFigures) -> LogFigures:
         sums = (getattr(self, field.name) + getattr(other, field.name) for field in fields(self))
@@ -99,6 +101,10 @@ class LogFigures:
             lines.append(f"matched {self._share(self.near_items)} despite case, spaces or '.0': {pairs}")
         if self.empty_items:
             lines.append(f"counted {self._share(self.empty_items)} with an empty item as {OTHER}")
+        if self.long_items:
+            lines.append(
+                f"counted {self._share(self.long_items)} with over {LONGEST_STRING} bytes of text as {OTHER}"
+            )
         if self.unknown_items:
             lines.append(
                 f"counted {self._share(self.unknown_items)} with an unknown item as {OTHER}, "

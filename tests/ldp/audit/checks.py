@@ -10,6 +10,7 @@ from scipy import stats
 from ldp.mechanisms.randomness import SeededRandom
 from ldp.parties.reports import pack, report_size, unpack
 from ldp.protocols.round_kinds import registered_rounds
+from ldp.string_users import StringUsers
 from ldp.users import Users
 
 # The largest ratio between the audit's users must reach this share of the claimed ε.
@@ -39,7 +40,8 @@ def audit_users(categories):
 
 
 def law_of(round, records):
-    return round.probabilities(Users.from_lists([records]))
+    are_strings = isinstance(records[0], str)
+    return round.probabilities((StringUsers.from_items if are_strings else Users.from_lists)([records]))
 
 
 def exact_epsilon(round):

@@ -4,7 +4,10 @@ import json
 
 from ldp.documents import digest
 from ldp.domain import Domain
+from ldp.mechanisms.strings.string_rounds import StringRound
 from ldp.parties.plan import Plan, Promise
+from ldp.questions.question import Question
+from ldp.string_users import AnyString
 from tests.ldp.audit.checks import small_cases
 
 CASES = small_cases()
@@ -24,7 +27,7 @@ def plan_for(round, *, other=True, private=False, collection=COLLECTION):
         min_reports=1,
         earlier=(),
         round=round,
-        domain=Domain(items, other),
+        domain=Question(AnyString()) if isinstance(round, StringRound) else Domain(items, other),
     )
 
 

@@ -6,11 +6,13 @@ It is slow and takes a seeded generator, so it is for checking those pages only.
 import hashlib
 import math
 import struct
+import unicodedata
 from collections import Counter
-from functools import cache
+from functools import cache, reduce
 from statistics import NormalDist
 
 WRAPPERS = "by-records", "auto-handover", "padded", "distinct", "reach-pilot", "binned"
+STRINGS = "string-count", "string-key", "string-list"
 BLENDS = "auto-scout", "auto-gauge", "auto-main", "levels"
 
 
@@ -31,7 +33,9 @@ def fingerprint(plan):
 
 
 def report(plan, categories, random):
-    """`categories` lists the category of each of the user's records."""
+    """`categories` lists the category of each of the user's records or, in discovery, its text."""
+    if plan["round"]["kind"].startswith("string-"):
+        categories = map(string_of, categories)
     fields = Device(random).answer(plan["round"], list(categories))
     sizes = [1 if bound <= 2**8 else 2 if bound <= 2**16 else 4 for bound in bounds(plan["round"])]
     body = b"".join(field.to_bytes(size) for field, size in zip(fields, sizes, strict=True))
@@ -39,7 +43,7 @@ def report(plan, categories, random):
 
 
 def cost(node):
-    if node["kind"] in WRAPPERS:
+    if node["kind"] in (*WRAPPERS, *STRINGS, "string-byte"):
         return cost(node["inner"])
     if node["kind"] in BLENDS:
         return max(map(cost, node["parts"]))
@@ -52,8 +56,10 @@ def cost(node):
 
 def bounds(node):
     match node["kind"]:
-        case kind if kind in WRAPPERS:
+        case kind if kind in WRAPPERS + STRINGS:
             return bounds(node["inner"])
+        case "string-byte":
+            return [node["groups"], *bounds(node["inner"])]
         case kind if kind in BLENDS:
             own = [bounds(part) for part in node["parts"]]
             return [len(own), *(max(b[at] for b in own if at < len(b)) for at in range(max(map(len, own))))]
@@ -89,6 +95,15 @@ def word(seed, position):
     state = (state ^ state >> 30) * 0xBF58476D1CE4E5B9 % 2**64
     state = (state ^ state >> 27) * 0x94D049BB133111EB % 2**64
     return state ^ state >> 31
+
+
+def string_of(text):
+    text = unicodedata.normalize("NFC", text).strip()  # the vectors have no rarer padding than white space
+    return b"" if text == "(other)" or len(text.encode()) > 128 else text.encode()
+
+
+def key_of(node, string):
+    return (len(string) - 1) * node["hashes"] + reduce(word, string, node["salt"]) % node["hashes"]
 
 
 @cache
@@ -266,6 +281,33 @@ class Device:
             else:
                 new += [2 * cell] * (steps - step) + [2 * cell + 1] * step
         return self.answer(node["inner"], new)
+
+    def kept(self, node, categories):
+        return self.answer(node["inner"], categories or [node["inner"]["categories"] - 1])
+
+    def string_count(self, node, strings):
+        size = max(len(set(strings) - {b""}), 1).bit_length()
+        return self.kept(node, [min(size, node["inner"]["categories"]) - 1])
+
+    def string_key(self, node, strings):
+        keys = [key_of(node, string) for string in strings if string]
+        return self.kept(node, [key for key in keys if key < node["inner"]["categories"] - 1])
+
+    def string_byte(self, node, strings):
+        group, cells, spelt = self.below(node["groups"]), node["inner"]["categories"] - 1, []
+        for string in strings:
+            if string and (key := key_of(node, string)) in node["keys"]:
+                skip = max(
+                    len(stem) for stem in (b"", *map(str.encode, node["stems"])) if string.startswith(stem)
+                )
+                at = skip + group % (len(string) + 1 - skip)
+                before = reduce(word, string[:at], node["salt"] + key)
+                spelt.append((word(before, 256 + group) + (string + b"\0")[at]) % cells)
+        return [group, *self.kept(node, spelt)]
+
+    def string_list(self, node, strings):
+        places = {text.encode(): place for place, text in enumerate(node["strings"])}
+        return self.kept(node, [places.get(string, node["inner"]["categories"] - 1) for string in strings])
 
     def auto_handover(self, node, records):
         return self.answer(node["inner"], records)

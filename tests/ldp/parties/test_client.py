@@ -16,6 +16,7 @@ from ldp.mechanisms.record_sampling import draw_record
 from ldp.parties.client import Client
 from ldp.parties.plan import EarlierRound
 from ldp.parties.reports import frame_reports, pack, parse_reports
+from ldp.string_users import SPECIMENS
 from ldp.users import Users
 from tests.ldp.parties.plans import CASES, changed, document_of, forged, plan_for
 
@@ -55,7 +56,8 @@ def test_the_client_sends_what_the_round_draws(case):
     client = Client(plan.to_json(), max_local_epsilon=50, seed=1)
     random = random_source(1)
     user = Users.from_lists([[0, 0, plan.round.categories - 1]])
-    for records in [["item0", "unknown", "item0"], {"unknown": 1, "item0": 2}] * 10:
+    first, last = (SPECIMENS[0], SPECIMENS[-1]) if plan.question.discovers else ("item0", "unknown")
+    for records in [[first, last, first], {last: 1, first: 2}] * 10:
         expected = pack(plan.round.privatize(user, random), plan.round.report_bounds)
         assert [client.report(records, {f"{plan.collection}.1": "now"})] == frame_reports(
             expected, plan.header

@@ -23,12 +23,14 @@ VECTORS = {
 SAMPLES, LUCK = 4000, 1e-6
 
 
+def records_of(user):
+    return user.get("categories") or user["strings"]
+
+
 def luck_of(plan, user):
     """Pearson's test on each field's own law, and on eight pools of the reports ordered by chance."""
     generator, chances = random.Random(1), user["chances"]
-    seen = Counter(
-        second_client.report(plan, user["categories"], generator)[16:].hex() for _ in range(SAMPLES)
-    )
+    seen = Counter(second_client.report(plan, records_of(user), generator)[16:].hex() for _ in range(SAMPLES))
     assert seen.keys() <= chances.keys()
     reports = sorted(chances, key=chances.get)
     observed, due = np.array([seen[each] for each in reports]), np.array([chances[each] for each in reports])
@@ -55,7 +57,7 @@ def test_a_stored_plan_still_opens_and_means_the_same(name):
     assert (plan.header.hex(), list(plan.round.report_bounds)) == (vector["header"], vector["bounds"])
     assert plan.round.local_epsilon == pytest.approx(vector["local_epsilon"], rel=1e-12)
     for user in vector["users"]:
-        assert chances_of(plan, user["categories"]) == pytest.approx(user["chances"], rel=1e-7)
+        assert chances_of(plan, records_of(user)) == pytest.approx(user["chances"], rel=1e-7)
         reports = [bytes.fromhex(vector["header"] + fields) for fields in user["chances"]]
         assert parse_reports(reports, plan).accepted.all()
 
@@ -67,7 +69,11 @@ def test_a_client_written_from_the_manual_follows_the_vectors(name):
     plan = vector["plan"]
     assert second_client.fingerprint(plan) == plan["fingerprint"]
     assert second_client.bounds(plan["round"]) == vector["bounds"]
-    assert second_client.report(plan, [0], random.Random(1)).hex().startswith(vector["header"])
+    assert (
+        second_client.report(plan, records_of(vector["users"][0]), random.Random(1))
+        .hex()
+        .startswith(vector["header"])
+    )
     assert vector["local_epsilon"] <= second_client.cost(plan["round"]) < vector["local_epsilon"] + 1e-9
     for user in vector["users"]:
         assert luck_of(plan, user) > LUCK

@@ -14,6 +14,13 @@ from tests.ldp.audit.checks import law_of
 from tests.ldp.parties.plans import CASES, document_of, plan_for
 
 FIXTURES = Path(__file__).parents[2] / "fixtures" / "parties"
+HOLDERS_OF_STRINGS = (
+    ["a"],
+    [" e\u0301\n", "é", "b", "(other)"],
+    ["abc", "abc", "abd", "ax", "€", "xyz", "ab", ""],
+    ["é" * 64, "é" * 64 + "z"],
+    ["z" * 129],
+)
 
 
 def chances_of(plan, categories):
@@ -25,13 +32,15 @@ def chances_of(plan, categories):
 
 def vector_of(round):
     plan, last = plan_for(round), round.categories - 1
-    users = [0, last], [0, 0, 0, 0, 1, 1, last]
+    name, users = "categories", ([0, last], [0, 0, 0, 0, 1, 1, last])
+    if plan.question.discovers:
+        name, users = "strings", HOLDERS_OF_STRINGS
     return {
         "plan": document_of(plan),
         "local_epsilon": round.local_epsilon,
         "bounds": round.report_bounds,
         "header": plan.header.hex(),
-        "users": [{"categories": own, "chances": chances_of(plan, own)} for own in users],
+        "users": [{name: own, "chances": chances_of(plan, own)} for own in users],
     }
 
 

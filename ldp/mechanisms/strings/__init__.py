@@ -1,0 +1,1 @@
+"""What discovery draws from users who hold any text."""
