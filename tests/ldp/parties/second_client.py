@@ -63,7 +63,7 @@ def bounds(node):
         case kind if kind in BLENDS:
             own = [bounds(part) for part in node["parts"]]
             return [len(own), *(max(b[at] for b in own if at < len(b)) for at in range(max(map(len, own))))]
-        case "one-record":
+        case "one-record" | "with-dummies":
             return bounds(node["oracle"])
         case "subset-selection":
             return [node["categories"]] * node["size"]
@@ -165,6 +165,8 @@ class Device:
 
     def one_record(self, node, records):
         return self.answer(node["oracle"], self.random.choice(records))
+
+    with_dummies = one_record
 
     def subset_selection(self, node, own):
         every, size = range(node["categories"]), node["size"]
