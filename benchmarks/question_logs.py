@@ -16,7 +16,6 @@ from ldp.accounting import Budget
 from ldp.arrays import Floats, Integers
 from ldp.mechanisms.questions.population import absent_users
 from ldp.mechanisms.randomness import SeededRandom
-from ldp.protocols.interface import Setting
 from ldp.protocols.method import Method, run_rounds
 from ldp.questions.bins import Bins
 from ldp.questions.inquiry import Inquiry, release_of
@@ -29,7 +28,7 @@ _AUTO = Method()
 
 
 @dataclass(frozen=True)
-class Asked:
+class AskedLog:
     """A question, and a log with one entry a row in each array. The truth is worked out from the rows."""
 
     question: Question
@@ -39,7 +38,9 @@ class Asked:
     counts: Integers
 
     @classmethod
-    def read(cls, file: Path, question: Question, column: str = "item", counts: str | None = None) -> Asked:
+    def read(
+        cls, file: Path, question: Question, column: str = "item", counts: str | None = None
+    ) -> AskedLog:
         log = pq.read_table(file)
 
         def places(name: str, items: object) -> Integers:
@@ -73,10 +74,7 @@ class Asked:
         """`budget` may be a local ε."""
         budget = budget if isinstance(budget, Budget) else Budget(local_epsilon=budget)
         users = sum(map(len, self.batches))
-        guarantee = budget.guarantee(users)
-        first = Inquiry(self.question, method).start(
-            Setting(self.question.categories, users, guarantee.local_epsilon)
-        )
+        first, guarantee = Inquiry(self.question, method).open(budget, users)
         estimate = run_rounds(first, self.batches, SeededRandom(seed, users))
         return release_of(self.question, estimate, guarantee, method.protocol, 0.95, weight=method.weight)
 
@@ -167,7 +165,7 @@ class Truth:
         return {kind: float(np.mean(own)) for kind, own in held.items()}
 
 
-def generated(question: Question, users: int, seed: int = 0) -> Asked:
+def generated(question: Question, users: int, seed: int = 0) -> AskedLog:
     """Users of uneven size. Slices halve in size and differ in their items, and some users are in two.
 
     One user in fifty is a robot with many records of any item. Values are skewed, partly out of range, and
@@ -186,4 +184,4 @@ def generated(question: Question, users: int, seed: int = 0) -> Asked:
     else:
         liked = (generator.zipf(1.6, len(owners)) - 1 + slices) % size
         subjects = np.where(robots[owners], generator.integers(size, size=len(owners)), liked).astype(float)
-    return Asked(question, owners, slices, subjects, np.ones(len(owners), np.int64))
+    return AskedLog(question, owners, slices, subjects, np.ones(len(owners), np.int64))

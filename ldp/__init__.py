@@ -17,11 +17,14 @@ if TYPE_CHECKING:
     from ldp.parties.spending import total_epsilon
     from ldp.parties.upload import send_report
     from ldp.protocols.method import Method, Setting
+    from ldp.questions.bins import Bins
+    from ldp.questions.question import Question
     from ldp.releases.comparison import compare
     from ldp.releases.release import Release, Window
     from ldp.releases.series import Series
 
 __all__ = [
+    "Bins",
     "Budget",
     "BudgetError",
     "Client",
@@ -30,6 +33,7 @@ __all__ = [
     "InputError",
     "Method",
     "Plan",
+    "Question",
     "Release",
     "Series",
     "Setting",
@@ -53,6 +57,8 @@ __getattr__, __dir__ = lazy_exports(
         "parties.upload": "send_report",
         "protocols.method": "Method Setting",
         "releases.comparison": "compare",
+        "questions.bins": "Bins",
+        "questions.question": "Question",
         "releases.release": "Release Window",
         "releases.series": "Series",
     },

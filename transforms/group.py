@@ -51,10 +51,9 @@ class GroupByUser(beam.PTransform):
 
     Args:
         domain: The public items, as a `Domain` or a list, or a `Question`.
-            Its slices are read from the fields that it names, and stand after the user in a plain tuple.
+            It names the fields of its number and its slices. In a plain tuple, slices follow the user.
         user_column: The field that holds the user's id.
         item_column: The field that holds the item.
-        value_column: The field that holds the number, for a question with bins.
         count_column: The field that says how many records a row stands for. Plain tuples are then
             (user, item, count).
         shards: Give about one for each million records.
@@ -71,14 +70,13 @@ class GroupByUser(beam.PTransform):
         *,
         user_column: str = "user_id",
         item_column: str = "item",
-        value_column: str = "value",
         count_column: str | None = None,
         shards: int = DEFAULT_SHARDS,
         with_figures: bool = False,
     ) -> None:
         super().__init__()
         question = Question.of(domain)
-        parts = question.columns_by_role(item_column, value_column)
+        parts = question.columns_by_role(item_column)
         self._batch = RecordBatches(record_columns(user_column, parts, count_column))
         self._encode = EncodeRecords(question)
         self._gather = GatherUsers(shards)

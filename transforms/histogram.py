@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import Any
 
 import apache_beam as beam
 
 from ldp.accounting import Budget
-from ldp.domain import Domain, as_domain
 from ldp.protocols.method import Method
+from ldp.questions.question import Asked, Question
 from userldp.transforms.group import DEFAULT_SHARDS, GroupByUser, WithFigures
 from userldp.transforms.run_protocol import RunProtocol
 
@@ -22,7 +21,8 @@ class EstimateHistogram(beam.PTransform):
     one result of a run visible.
 
     Args:
-        domain: The public items, as a `Domain` or a list.
+        domain: The public items, as a `Domain` or a list, or a `Question`.
+            It names the fields of its number and its slices. In a plain tuple, slices follow the user.
         budget: What each window spends.
         method: The protocol and its options. The default is `auto`.
         user_column: The field that holds the user's id.
@@ -44,7 +44,7 @@ class EstimateHistogram(beam.PTransform):
 
     def __init__(
         self,
-        domain: Domain | Sequence[str],
+        domain: Asked,
         budget: Budget,
         method: Method | None = None,
         *,
@@ -58,7 +58,7 @@ class EstimateHistogram(beam.PTransform):
         with_figures: bool = False,
     ) -> None:
         super().__init__()
-        domain = as_domain(domain)
+        domain = Question.of(domain).simplest
         self._group = GroupByUser(
             domain,
             user_column=user_column,

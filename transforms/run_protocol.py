@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,19 +9,20 @@ import apache_beam as beam
 from apache_beam.transforms import trigger
 
 from ldp.accounting import Budget, Guarantee
-from ldp.domain import Domain, as_domain
 from ldp.errors import InputError
 from ldp.estimate import Estimate
 from ldp.mechanisms.central.trusted_noise import add_noise
 from ldp.mechanisms.randomness import random_source
 from ldp.mechanisms.round import Round
 from ldp.protocols.method import Method
-from ldp.protocols.opening import open_release
+from ldp.questions.inquiry import Inquiry, release_of
+from ldp.questions.question import Asked, Question
 from ldp.releases.release import Release, check_confidence
 from userldp.transforms.aggregate import Aggregate
 from userldp.transforms.batching.attach import Attach
 from userldp.transforms.batching.checksums import MODULUS, checksum_of, content_of
 from userldp.transforms.batching.user_batch import UserBatch
+from userldp.transforms.fill_population import FillPopulation
 from userldp.transforms.group import DEFAULT_SHARDS
 from userldp.transforms.privatize import PrivatizeShare
 from userldp.transforms.shuffle import Shuffle, buckets_for
@@ -52,7 +52,8 @@ class RunProtocol(beam.PTransform):
     is accounted over all of them.
 
     Args:
-        domain: The domain that the users were grouped under, or the list of its items.
+        domain: The `Domain`, list or `Question` that the users were grouped under. A question's population
+            is filled here, in the global window and in each other that has a user.
         method: The protocol and its options.
         budget: What each window spends, and whose noise that rests on.
         confidence: The level of each interval.
@@ -68,7 +69,7 @@ class RunProtocol(beam.PTransform):
 
     def __init__(
         self,
-        domain: Domain | Sequence[str],
+        domain: Asked,
         method: Method,
         budget: Budget,
         *,
@@ -84,18 +85,23 @@ class RunProtocol(beam.PTransform):
             raise InputError(f"`min_users` is {min_users}; give 1 or more")
         if seed is not None and seed < 0:
             raise InputError(f"`seed` is {seed}; give 0 or more")
-        self._job = _Job(as_domain(domain), method, budget, confidence, min_users, private=seed is None)
+        self._question = Question.of(domain)
+        if (self._question.population or min_users) < min_users:
+            raise InputError("`min_users` is above `population`, so nothing could be released; leave it out")
+        self._job = _Job(Inquiry(self._question, method), budget, confidence, min_users, private=seed is None)
         self._shards = shards
         self._seed = seed
 
     def display_data(self) -> dict[str, Any]:
-        return {"protocol": self._job.method.protocol, "categories": self._job.domain.categories}
+        return {"protocol": self._job.inquiry.method.protocol, "categories": self._question.categories}
 
     def expand(self, users: beam.PCollection[UserBatch]) -> beam.PCollection[Release]:
         require_one_pane(users.windowing)
+        if self._question.population is not None:
+            users |= FillPopulation(self._question, self._seed)
         progress = users | CountUsers() | "Start" >> beam.FlatMap(_start, self._job)
         buckets, budget = buckets_for(self._shards), self._job.budget
-        for stage in range(1, 2 if budget.one_histogram else self._job.method.most_rounds + 1):
+        for stage in range(1, self._job.inquiry.most_rounds(budget) + 1):
             round = progress | f"Round{stage}" >> beam.FlatMap(_open_round)
             if budget.noise_by == "curator":
                 tally = users | SumUsers(round, self._shards)
@@ -115,8 +121,7 @@ class RunProtocol(beam.PTransform):
 
 @dataclass(frozen=True)
 class _Job:
-    domain: Domain
-    method: Method
+    inquiry: Inquiry
     budget: Budget
     confidence: float
     min_users: int
@@ -133,9 +138,11 @@ def require_one_pane(windowing: Any) -> None:
 
 
 def _start(users: int, job: _Job) -> list[Progress]:
+    if job.inquiry.question.population not in (None, users):
+        raise RuntimeError("the runner mixed two attempts at filling the population; nothing is released")
     if users < job.min_users:
         return []
-    return [Progress(*open_release(job.method, job.budget, job.domain.categories, users))]
+    return [Progress(*job.inquiry.open(job.budget, users))]
 
 
 def _open_round(progress: Progress) -> list[Round]:
@@ -173,13 +180,13 @@ def _release(progress: Progress, job: _Job, window: Any = beam.DoFn.WindowParam)
             "the runner mixed two attempts at one step, so some users reported twice and others never; "
             "nothing is released"
         )
-    return Release(
-        job.domain.labels,
+    return release_of(
+        job.inquiry.question,
         progress.step,
         progress.guarantee,
-        job.method.protocol,
+        job.inquiry.method.protocol,
         confidence=job.confidence,
-        weight=job.method.weight,
+        weight=job.inquiry.method.weight,
         window=release_window(window),
         private=job.private,
     )

@@ -9,7 +9,6 @@ from dataclasses import replace
 
 from ldp.accounting import Budget, Guarantee, account, local_only, worst_of
 from ldp.accounting.checks import checked_users
-from ldp.domain import Domain
 from ldp.errors import BudgetError, InputError
 from ldp.mechanisms.central.dummies import WithDummies
 from ldp.mechanisms.randomness import random_source
@@ -17,6 +16,8 @@ from ldp.mechanisms.round import Round, Tally
 from ldp.parties.plan import EarlierRound, Plan, Promise
 from ldp.protocols.method import Method, Setting
 from ldp.protocols.opening import guarantee_of, open_with
+from ldp.questions.inquiry import Inquiry, release_of
+from ldp.questions.question import Asked, Question
 from ldp.releases.release import Release
 
 # A round falls this many standard deviations short of its expected size less than once in a million times.
@@ -27,9 +28,7 @@ MOST_DUMMIES = 2**28
 _FROM = " from "
 
 
-def first_plan(
-    domain: Domain, method: Method, budget: Budget, users: int, *, seed: int | None = None
-) -> Plan:
+def first_plan(domain: Asked, method: Method, budget: Budget, users: int, *, seed: int | None = None) -> Plan:
     """`users` is the fewest users counted on, in all rounds together. A seeded plan is not private.
 
     Rounds are collected apart, so a central target must be met in the smallest of them.
@@ -42,12 +41,19 @@ def first_plan(
             "use 'ldp estimate', or choose users or shuffler"
         )
     crowd = users = checked_users(users)
+    question = Question.of(domain)
+    # A holder could not tell how many of a population's absent users an earlier round has used up.
+    inquiry = Inquiry(question, method, pilot=question.population is None)
+    if question.population is not None and inquiry.most_rounds(budget) > 1:
+        raise InputError("a plan with a `population` must have one round; leave out `protocol`")
+    if users > (question.population or users):
+        raise InputError("`users` is above `population`, which is the number of reports; give the same")
 
     def start(setting: Setting) -> Round:
-        return method.start(replace(setting, local_epsilon=budget.local_epsilon_for(crowd)))
+        return inquiry.start(replace(setting, local_epsilon=budget.local_epsilon_for(crowd)))
 
     while True:
-        round, guarantee = open_with(start, budget, domain.categories, users)
+        round, guarantee = open_with(start, budget, question.categories, users)
         smallest = _smallest_round(users, round.user_share)
         if smallest >= crowd:
             break
@@ -69,7 +75,7 @@ def first_plan(
         min_reports=min_reports,
         earlier=(),
         round=round,
-        domain=domain,
+        domain=question.simplest,
     )
 
 
@@ -133,8 +139,9 @@ def conclude(
         share = _share_to_ask(outcome, plan.users - guarantee.users, plan.min_reports)
         earlier = _rounds_so_far(plan, tally, crowd, origin)
         return replace(plan, round=outcome, user_share=share, earlier=earlier)
-    labels = plan.domain.labels
-    return Release(labels, outcome, guarantee, plan.protocol, confidence, plan.weight, private=plan.private)
+    return release_of(
+        plan.question, outcome, guarantee, plan.protocol, confidence, weight=plan.weight, private=plan.private
+    )
 
 
 def disclosure_key(plan: Plan, tally: Tally, crowd: int | None, origin: str | None = None) -> str:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 
-from ldp.accounting import Guarantee
+from ldp.accounting import Budget, Guarantee
 from ldp.errors import InputError
 from ldp.estimate import Estimate
 from ldp.mechanisms.questions.distinct import MOST_CAP
@@ -20,6 +21,7 @@ from ldp.protocols.discovery import discovery_rounds
 from ldp.protocols.discovery.confirmation import Found
 from ldp.protocols.interface import Setting
 from ldp.protocols.method import Method
+from ldp.protocols.opening import open_with
 from ldp.protocols.tree_protocol import BinTask, tree_round
 from ldp.questions.bins import STEPS, Bins
 from ldp.questions.histogram_answer import histogram_answer
@@ -35,7 +37,7 @@ DEFAULT_MAX_ITEMS = 32
 
 @dataclass(frozen=True)
 class Inquiry:
-    """Stands in for its `method`, to which a plain question is left. `pilot` allows reach a second round."""
+    """A plain question is left to `method`. `pilot` allows reach a second round."""
 
     question: Question
     method: Method
@@ -55,20 +57,24 @@ class Inquiry:
         if self.question.measure == "reach" and self.method.weight == "records":
             raise InputError("reach counts users, not records; leave out `weight='records'`")
 
-    @property
-    def _chooses(self) -> bool:
-        """Whether the mechanism is left open, for a question that `auto`'s own rounds do not suit."""
-        return self.method.protocol == "auto" and not self.question.is_plain
+    def _is_open(self, one_histogram: bool) -> bool:
+        """Whether any mechanism may answer a question that `auto`'s own rounds do not suit."""
+        return self.method.protocol == "auto" and not self.question.is_plain and not one_histogram
 
     @property
     def _has_pilot(self) -> bool:
         return self.pilot and self.question.measure == "reach" and self.question.max_items is None
 
-    @property
-    def most_rounds(self) -> int:
+    def most_rounds(self, budget: Budget) -> int:
         if self.question.discovers:
             return discovery_rounds.ROUNDS
-        return 1 + self._has_pilot if self._chooses else self.method.most_rounds
+        if self._is_open(budget.one_histogram):
+            return 1 + self._has_pilot
+        return 1 if budget.one_histogram else self.method.most_rounds
+
+    def open(self, budget: Budget, users: int) -> tuple[Round, Guarantee]:
+        """The first round, and the guarantee of all the rounds when nobody sees who answered which."""
+        return open_with(self.start, budget, self.question.categories, users)
 
     def start(self, setting: Setting) -> Round:
         """`setting` has the question's number of categories."""
@@ -89,12 +95,12 @@ class Inquiry:
     def _histogram(self, setting: Setting) -> Round:
         # `auto` gains by clipping the users who are least like the rest. Those are a small slice's, or the
         # few active ones of a population, and their figures are the very ones asked for.
-        protocol = "one-record" if self._chooses else self.method.protocol
+        protocol = "one-record" if self.method.protocol == "auto" else self.method.protocol
         return replace(self.method, protocol=protocol, weight="users", max_records=None).start(setting)
 
     def _numbers(self, bins: Bins, setting: Setting) -> Round:
         task = BinTask(setting.categories, self.question.slices, np.array(bins.edges), STEPS)
-        if self._chooses:
+        if self._is_open(setting.one_histogram):
             return tree_round(task, setting.local_epsilon)
         return task.around(self._histogram(replace(setting, categories=task.categories_of(ENDS))), ENDS)
 
@@ -105,7 +111,7 @@ class Inquiry:
         # With slices an item makes two traits, and its slice one more.
         items = question.max_items or DEFAULT_MAX_ITEMS
         cap = min(2 * items + 1 if question.by else items, task.traits, MOST_CAP)
-        if not self._chooses:
+        if not self._is_open(setting.one_histogram):
             return task.around(self._histogram(replace(setting, categories=task.traits + 2)), cap)
         if self._has_pilot:
             return reach_protocol.first_round(task)
@@ -126,6 +132,8 @@ def release_of(
     answer = None
     if not question.is_plain:
         deviations = -NormalDist().inv_cdf((1 - confidence) / 2)
+        if estimate.parameters.get("noise") == "laplace":  # whose tails are longer than a normal error's
+            deviations = max(deviations, -math.log1p(-confidence) / math.sqrt(2))
         tabulation = Tabulation(question, deviations, guarantee.users, estimate.parameters.get("max_records"))
         answer = (reach_answer if question.measure == "reach" else histogram_answer)(estimate, tabulation)
         warnings = (*estimate.warnings, *_warnings(answer, guarantee.users))
@@ -143,5 +151,10 @@ def _warnings(answer: Answer, users: int) -> list[str]:
         warnings.append(
             "the active users may fill the population; if there were more, a random sample of them took "
             "part, and every count is too low"
+        )
+    if answer.population not in (None, users):
+        warnings.append(
+            f"{users:,} reports came from a population of {answer.population:,}, so who took part is not "
+            "hidden"
         )
     return warnings

@@ -40,6 +40,7 @@ class Question:
     Args:
         subject: The items, as a `Domain` or a list, the `Bins` of a number, or `AnyString()` to
             discover the items.
+        value_column: With `Bins`, the column that holds the number. The default is "value".
         by: For each column that slices the records, its values as a `Domain` or a list. With several
             columns, each combination is a slice.
         measure: "shares" for how the records are spread over the items, or "reach" for the share of users
@@ -54,6 +55,7 @@ class Question:
     """
 
     subject: Domain | Bins | AnyString
+    value_column: str | None
     by: tuple[Slicing, ...]
     measure: str
     max_items: int | None
@@ -63,6 +65,7 @@ class Question:
         self,
         subject: Domain | Bins | AnyString | Sequence[Any],
         *,
+        value_column: str | None = None,
         by: Mapping[str, Domain | Sequence[Any]] | Sequence[Slicing] = (),
         measure: str = "shares",
         max_items: int | None = None,
@@ -72,6 +75,7 @@ class Question:
             by = [Slicing(column, as_domain(values)) for column, values in by.items()]
         vars(self).update(
             subject=subject if isinstance(subject, Bins | AnyString) else as_domain(subject),
+            value_column=value_column or ("value" if isinstance(subject, Bins) else None),
             by=tuple(by),
             measure=measure,
             max_items=_whole("max_items", max_items, MOST_ITEMS_A_USER),
@@ -87,6 +91,8 @@ class Question:
             raise InputError(f"`measure` is {measure!r}; give {' or '.join(MEASURES)}")
         if measure == "reach" and isinstance(self.subject, Bins):
             raise InputError("reach is measured for items, not for numbers; leave out `measure='reach'`")
+        if value_column is not None and not isinstance(self.subject, Bins):
+            raise InputError("`value_column` is for a number, which has bins and no `domain`; leave out one")
         if max_items is not None and measure != "reach":
             raise InputError("`max_items` applies only with `measure='reach'`; add that, or leave it out")
 
@@ -153,10 +159,9 @@ class Question:
         slicings = {f"by:{slicing.column}": slicing.domain for slicing in self.by}
         return {**slicings, "value" if isinstance(self.subject, Bins) else "item": self.subject}
 
-    def columns_by_role(self, item_column: str, value_column: str) -> dict[str, str]:
+    def columns_by_role(self, item_column: str) -> dict[str, str]:
         """Where a log has the parts of a record."""
-        subject = value_column if isinstance(self.subject, Bins) else item_column
-        return dict(zip(self.axes, (*self.columns, subject), strict=True))
+        return dict(zip(self.axes, (*self.columns, self.value_column or item_column), strict=True))
 
     @property
     def other(self) -> bool:

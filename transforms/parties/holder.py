@@ -34,7 +34,6 @@ class PrivatizeRecords(beam.PTransform):
         turn: Who answers, from `ldp.parties.turns.next_turn`. A plan of several rounds needs it.
         user_column: The field that holds the user's id.
         item_column: The field that holds the item.
-        value_column: The field that holds the number, for a question with bins.
         count_column: The field that says how many records a row stands for.
         shards: Give about one for each million records.
         seed: For tests only, under a plan made with a seed.
@@ -54,7 +53,6 @@ class PrivatizeRecords(beam.PTransform):
         turn: Turn | None = None,
         user_column: str = "user_id",
         item_column: str = "item",
-        value_column: str = "value",
         count_column: str | None = None,
         shards: int = DEFAULT_SHARDS,
         seed: int | None = None,
@@ -62,7 +60,7 @@ class PrivatizeRecords(beam.PTransform):
     ) -> None:
         super().__init__()
         self._report = ReportUsers(plan, max_local_epsilon, buckets_for(shards), seed)
-        parts = plan.question.columns_by_role(item_column, value_column)
+        parts = plan.question.columns_by_role(item_column)
         self._batch = RecordBatches(record_columns(user_column, parts, count_column))
         self._encode = EncodeTurn(plan, turn or next_turn(plan, None))
         self._gather = GatherUsers(shards)

@@ -10,13 +10,13 @@ import numpy as np
 import pyarrow as pa
 
 from ldp.accounting import Budget
-from ldp.documents import digest
-from ldp.domain import Domain, as_domain
 from ldp.errors import InputError
 from ldp.protocols.method import Method
+from ldp.questions.question import Asked, Question
 from userldp.transforms.batching.parcels import Parcel
 from userldp.transforms.batching.pieces import by_kind, compact, group_users
 from userldp.transforms.batching.user_batch import UserBatch
+from userldp.transforms.fill_population import AlsoInWindows
 from userldp.transforms.records.arrow_text import as_text, column_text
 from userldp.transforms.records.encoding import RowEncoder
 from userldp.transforms.records.ids import shard_of, split_ids
@@ -33,8 +33,9 @@ _MOST_STORED_ROWS = 2**16
 class UserHistograms:
     """A shard remembers one count for each user and category that has occurred."""
 
-    def __init__(self, domain: Domain) -> None:
-        self.identity = digest(list(domain.labels))
+    def __init__(self, domain: Asked) -> None:
+        question = Question.of(domain)
+        self.identity, self._roles = question.identity, tuple(question.axes)
 
     def summarize(self, records: pa.RecordBatch) -> bytes:
         return to_bytes(
@@ -56,7 +57,7 @@ class UserHistograms:
         return pa.record_batch(
             {
                 "user": as_text(records["user"]),
-                "item": records["item"],
+                **{role: records[role] for role in self._roles},
                 "time": records["time"],
                 **_counts(records),
             }
@@ -70,21 +71,25 @@ def _counts(records: pa.RecordBatch) -> dict[str, pa.Array]:
 class RouteEventsFn(beam.DoFn):
     """Cuts a batch of events by their users' shards."""
 
-    def __init__(self, domain: Domain, shards: int) -> None:
+    def __init__(self, domain: Asked, shards: int) -> None:
         super().__init__()
-        self._domain = domain
+        self._question = Question.of(domain)
         self._shards = shards
 
     def setup(self) -> None:
-        self._encoder = RowEncoder(self._domain)
+        self._encoder = RowEncoder(self._question)
 
     def process(self, events: pa.RecordBatch) -> Iterator[Any]:
         if not len(events):
             return
         codes, counts, figures = self._encoder.encode(events)
         count("unknown_items", figures.unknown_items + figures.empty_items)
+        count("unknown_slices", figures.unknown_slices)
+        count("missing_values", figures.missing_values)
+        count("values_out_of_range", figures.values_below + figures.values_above)
         times = events["time"].cast(pa.timestamp("ms", "UTC"), safe=False).cast(pa.int64())
-        records = pa.record_batch({"item": column_text(events["item"]), "code": codes, "time": times})
+        parts = {role: column_text(events[role]) for role in self._question.axes}
+        records = pa.record_batch({**parts, "code": codes, "time": times})
         if counts is not None:
             records = records.append_column("count", pa.array(counts))
             count("mended_counts", sum(figures.mended_counts().values()))
@@ -116,12 +121,13 @@ class StreamHistograms(beam.PTransform):
     window again after a fault, with fresh noise, so a sink must keep only the first release of each window.
 
     Args:
-        domain: The public items, as a list or a `Domain` with (other).
+        domain: The public items, as a list or a `Domain` with (other), or a `Question`. Its number is read
+            from a column `value`, and a slice such as its "course" from a column `by:course`.
         method: The protocol and its options.
         budget: What each window spends: see `ldp.accounting.share_budget`.
         schedule: The windows that are released, and how long each waits for late events.
         confidence: The level of each interval.
-        min_users: A window with fewer users is withheld.
+        min_users: A window with fewer users is withheld. Under a population, none is.
         shards: Over how many keys the users are spread. Saved state restores only with the same number.
         seed: For tests only. It marks the releases as not private.
 
@@ -134,7 +140,7 @@ class StreamHistograms(beam.PTransform):
 
     def __init__(
         self,
-        domain: Domain | Sequence[str],
+        domain: Asked,
         method: Method,
         budget: Budget,
         schedule: Schedule,
@@ -145,21 +151,25 @@ class StreamHistograms(beam.PTransform):
         seed: int | None = None,
     ) -> None:
         super().__init__()
-        domain = as_domain(domain)
-        if not domain.other:
+        question = Question.of(domain)
+        domain, self._population = question.simplest, question.population
+        if not question.other:
             raise InputError("one unknown item would stop a stream for good; use `unknown='other'`")
         self._route = RouteEventsFn(domain, shards)
         self._close = CloseWindows(schedule, UserHistograms(domain), shards)
         self._run = RunProtocol(
             domain, method, budget, confidence=confidence, min_users=min_users, shards=shards, seed=seed
         )
-        self._join = JoinOutcomes(schedule, shards, min_users)
+        self._join = JoinOutcomes(schedule, shards, min_users, question.population)
 
     def expand(self, events: beam.PCollection[pa.RecordBatch]) -> Any:
         route = beam.ParDo(self._route).with_output_types(Piece).with_outputs(DEAD_LETTERS, main="pieces")
         routed = events | "Route" >> route
         closed = routed.pieces | "CloseWindows" >> self._close
-        releases = closed.contents | "RunProtocol" >> self._run
+        users = (
+            closed.contents if self._population is None else closed.contents | AlsoInWindows(closed.shards)
+        )
+        releases = users | "RunProtocol" >> self._run
         return Streamed(
             (closed.shards, releases) | "JoinOutcomes" >> self._join,
             (routed[DEAD_LETTERS], closed.dead_letters) | "DeadLetters" >> beam.Flatten(),

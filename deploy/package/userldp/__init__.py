@@ -9,6 +9,7 @@ from ldp.exports import gathered_exports
 
 if TYPE_CHECKING:
     from ldp import (
+        Bins,
         Budget,
         BudgetError,
         Client,
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
         InputError,
         Method,
         Plan,
+        Question,
         Release,
         Series,
         Setting,
@@ -49,6 +51,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Aggregate",
     "AggregateReports",
+    "Bins",
     "Budget",
     "BudgetError",
     "Client",
@@ -63,6 +66,7 @@ __all__ = [
     "Plan",
     "Privatize",
     "PrivatizeRecords",
+    "Question",
     "Release",
     "ReportChunk",
     "RunProtocol",
