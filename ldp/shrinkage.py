@@ -13,14 +13,20 @@ from ldp import normal
 from ldp.arrays import Floats
 
 _BIN_GROWTH = 1.5
-_SMALLEST_EDGE = 0.02  # as a part of the mean share
+# The first bin must pass for zero, or absent items take their shares from the others. It ends at this part
+# of the mean share or of the typical error, whichever is less, but not below the floor's part of the former.
+_SMALLEST_EDGE, _EDGE_FLOOR = 0.02, 2e-5
 _STEPS = 50
 _SMOOTHING = 0.25
-_PSEUDO_CATEGORIES = 2.0  # spread evenly over the bins, so that no size of share is ever ruled out
+_PSEUDO_CATEGORIES = 4.0  # spread evenly over the bins, so that no size of share is ever ruled out
 _MOST_FITTED = 4000
 _BLOCK = 1024
 _GOLDEN_RATIO = (1 + 5**0.5) / 2  # its multiples fill the unit interval evenly
 _MOST_NEGATIVE = 4.0  # in standard errors; further out, the normal tail is beyond the table
+# The expected TV is a sum over the quantiles at these normal scores. Evenly spaced levels would miss the
+# small chance that a share near zero is large, where most of its expected error lies.
+_SCORES = np.linspace(-3, 3.6, 16)
+_WEIGHTS = np.exp(-(_SCORES**2) / 2) / np.exp(-(_SCORES**2) / 2).sum()
 
 
 class Posterior:
@@ -29,7 +35,8 @@ class Posterior:
     def __init__(self, raw: Floats, error: Floats) -> None:
         self._error = np.clip(error, 1e-9, 10.0)
         self._raw = np.clip(raw, -_MOST_NEGATIVE * self._error, 1 + _MOST_NEGATIVE * self._error)
-        bins = int(np.log(len(raw) / _SMALLEST_EDGE) / np.log(_BIN_GROWTH)) + 1
+        edge = max(_SMALLEST_EDGE * min(1 / len(raw), np.median(self._error)), _EDGE_FLOOR / len(raw))
+        bins = int(-np.log(edge) / np.log(_BIN_GROWTH)) + 1
         self._edges = np.append(0.0, _BIN_GROWTH ** np.arange(-bins, 1.0))
         self._below = np.empty((len(raw), len(self._edges)))
         for start in range(0, len(raw), _BLOCK):
@@ -106,4 +113,5 @@ class Posterior:
 
     @property
     def expected_tv(self) -> float:
-        return min(1.0, float(np.abs(self._samples - self.shares).mean(axis=0).sum()) / 2)
+        gaps = [np.abs(self.quantile(level) - self.shares).sum() for level in normal.cdf(_SCORES)]
+        return min(1.0, float(_WEIGHTS @ gaps) / 2)
