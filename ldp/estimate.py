@@ -25,6 +25,8 @@ class Estimate:
     expected_tv: float  # of `shares`
     parameters: Mapping[str, Any] = field(default_factory=dict)  # JSON values: what ran, and why
     warnings: tuple[str, ...] = ()
+    # If users were clipped: the same figures from only those reports that were not, so noisier but unbiased.
+    unclipped: Estimate | None = None
 
     @classmethod
     def from_raw(
@@ -35,9 +37,15 @@ class Estimate:
         bias: Floats | None = None,
         parameters: Mapping[str, Any],
         warnings: tuple[str, ...] = (),
+        own_error: Floats | None = None,
     ) -> Estimate:
+        """Shrinks `raw` into a distribution.
+
+        `standard_error` takes the users for a sample of a larger population. `own_error`, where it is known,
+        is the smaller error from the shares of these very users, which shrinkage and `expected_tv` aim at.
+        """
         bias = np.zeros_like(raw) if bias is None else bias
-        posterior = Posterior(raw, np.hypot(standard_error, bias))
+        posterior = Posterior(raw, np.hypot(standard_error if own_error is None else own_error, bias))
         return cls(posterior.shares, raw, standard_error, bias, posterior.expected_tv, parameters, warnings)
 
     def interval(self, confidence: float) -> tuple[Floats, Floats]:

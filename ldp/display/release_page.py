@@ -50,7 +50,8 @@ class _Bars:
     def __init__(self, release: ReleaseContents) -> None:
         self.release, self.percents = release, wording.Percents(release)
         self.shares, (self.low, self.high) = release.estimate.shares, release.interval
-        self.ticks = page.axis(float(self.high.max()))
+        self.wide = release.results.overall.wide
+        self.ticks = page.axis(float((self.high if self.wide is None else self.wide).max()))
         self.name_width = f"{min(max(max(map(len, release.labels)) + 2, 14), 36)}%"
 
     def sections(self, most_items: int) -> list[str]:
@@ -82,6 +83,10 @@ class _Bars:
         if not clear:
             return "No item can be told from zero. More users, fewer items or a larger ε would help."
         words = f"The bar is the estimate; the line is its {wording.level(self.release)} interval."
+        if self.wide is not None:
+            words += (
+                " The pale band, and the second pair of figures, is a wide range that holds for any users."
+            )
         by_chance = round(len(self.shares) * (1 - self.release.confidence) / 2)
         if by_chance and clear < len(self.shares):
             words += (
@@ -134,10 +139,15 @@ class _Bars:
     def _row(self, index: int) -> str:
         share, low, high = self.shares[index], self.low[index], self.high[index]
         style = f"--e:{share:.4g};--l:{low:.4g};--h:{high:.4g}"
+        ranges = " – ".join(self.percents.interval(low, high))
+        if self.wide is not None:
+            least, most = self.wide[:, index]
+            style += f";--wl:{least:.4g};--wh:{most:.4g}"
+            ranges += f"<small>wide: {' – '.join(self.percents.interval(least, most))}</small>"
         return (
             f"<tr{'' if low > 0 else ' class=unclear'}><th>{page.item_name(self.release.labels[index])}"
             f'<td class=plot aria-hidden=true><div style="{style}"></div>'
-            f"<td>{self.percents.share(share)}<td>{' – '.join(self.percents.interval(low, high))}\n"
+            f"<td>{self.percents.share(share)}<td>{ranges}\n"
         )
 
 

@@ -64,9 +64,12 @@ def blind_spots(release: ReleaseContents) -> list[str]:
     weight = release.estimate.parameters.get("clipped_weight_at_most")
     if not isinstance(weight, float) or not 0 < weight <= 1:
         return []
+    way_out = "one-record does not clip"
+    if release.results.overall.wide is not None:
+        way_out = "the wide range, from wide_low to wide_high, allows for that"
     return [
         f"Clipping distant users removed at most about {weight:.1%} of the weight. If a small group of them, "
-        "such as robots, keeps to one item, its share can lie above its interval; one-record does not clip."
+        f"such as robots, keeps to one item, its share can lie above its interval; {way_out}."
     ]
 
 

@@ -58,7 +58,9 @@ class Wrapper(Round):
 
     def decode(self, tally: Tally) -> Round | Estimate:
         step = self.inner.decode(tally)
-        return replace(self, inner=step) if isinstance(step, Round) else self._finished(step)
+        if isinstance(step, Round):
+            return replace(self, inner=step)
+        return replace(self._finished(step), unclipped=step.unclipped and self._finished(step.unclipped))
 
     def probabilities(self, user: Users) -> dict[tuple[int, ...], float]:
         return self.inner.probabilities(self._prepared(user))

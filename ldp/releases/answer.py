@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from ldp.releases.stored_values import number, typed
 
 ALL_SLICES = "(all)"
 _COUNTS = "count", "count_low", "count_high"
+_WIDE = "wide_low", "wide_high"
 
 
 class Figure(NamedTuple):
@@ -34,6 +35,13 @@ class Table:
     counts: Floats | None = None  # three rows: the estimated numbers of users or records, and their ends
     mean: Figure | None = None
     quantiles: Mapping[float, Figure] = field(default_factory=dict)
+    # If users were clipped, two rows: the ends of a range that holds for any users.
+    wide: Floats | None = None
+
+    def widened(self, unclipped: Table) -> Table:
+        """With a range that takes in both its own interval and that from the reports that clip nobody."""
+        ends = np.minimum(self.low, unclipped.low), np.maximum(self.high, unclipped.high)
+        return replace(self, wide=np.stack(ends))
 
     def columns(self, labels: Sequence[str], edges: Sequence[float] | None = None) -> dict[str, list[Any]]:
         own = self.estimate
@@ -43,6 +51,8 @@ class Table:
             numbers |= zip(_COUNTS, self.counts, strict=True)
         if edges is not None:
             numbers |= {"lower_edge": np.array(edges[:-1]), "upper_edge": np.array(edges[1:])}
+        if self.wide is not None:
+            numbers |= zip(_WIDE, self.wide, strict=True)
         return {"item": list(labels)} | {name: values.tolist() for name, values in numbers.items()}
 
     def rows(self, labels: Sequence[str], edges: Sequence[float] | None = None) -> list[dict[str, Any]]:
@@ -66,6 +76,12 @@ class Table:
         shares, low, high = map(column, Figure._fields)
         if not ((low >= 0) & (low <= shares) & (shares <= high + 1e-9) & (high <= 1)).all():
             raise ValueError("an estimate or its interval is out of range")
+        wide = np.stack([column(name) for name in _WIDE]) if _WIDE[0] in rows[0] else None
+        if (
+            wide is not None
+            and not ((wide[0] >= 0) & (wide[0] <= low) & (high <= wide[1]) & (wide[1] <= 1)).all()
+        ):
+            raise ValueError("a wide range does not hold its interval")
         raw, standard_error, bias = map(column, ("raw", "standard_error", "bias"))
         return cls(
             Estimate(shares, raw, standard_error, bias, number(members["expected_tv"])),
@@ -74,6 +90,7 @@ class Table:
             np.stack([column(name) for name in _COUNTS]) if _COUNTS[0] in rows[0] else None,
             _optional_figure(members, "mean"),
             {number(row["level"]): _figure(row) for row in members.get("quantiles", ())},
+            wide,
         )
 
 

@@ -70,7 +70,12 @@ class ReleaseContents:
     @cached_property
     def results(self) -> Answer:
         """All the tables and figures, in one shape for every question."""
-        return self.answer or Answer(overall=Table(self.estimate, *self.interval, self._record_counts()))
+        if self.answer is not None:
+            return self.answer
+        table = Table(self.estimate, *self.interval, self._record_counts())
+        if (unclipped := self.estimate.unclipped) is not None:
+            table = table.widened(Table(unclipped, *_interval(unclipped, self.confidence)))
+        return Answer(overall=table)
 
     def _record_counts(self) -> Floats | None:
         """Of plain shares of records. A share's error takes in the total's, so it bounds the count's."""
@@ -136,7 +141,8 @@ class ReleaseContents:
         Returns:
             Lists of one length by column name, with a row for each item in the domain's order. Every
             release has `item`, `estimate`, `low`, `high`, `raw`, `standard_error` and `bias`. With slices
-            the rows repeat: first for the `slice` "(all)", and then for each slice.
+            the rows repeat: first for the `slice` "(all)", and then for each slice. If users were clipped,
+            `wide_low` and `wide_high` give a second range, which holds for any users.
         """
         return self.results.columns(self.labels)
 

@@ -95,8 +95,10 @@ class SeriesContents:
 
     def tables(self) -> Iterator[tuple[Window, Release, dict[str, list[Any]]]]:
         """Each window's columns, all with the same names. One that a window lacks is filled with None."""
+        overall = [(own, own.results.overall) for own in self.releases]
         shapes = {
-            (own.measure, bool(own.slices), own.results.overall.counts is None): own for own in self.releases
+            (own.measure, bool(own.slices), table.counts is None, table.wide is None): own
+            for own, table in overall
         }
         names = dict.fromkeys(name for release in shapes.values() for name in release.columns())
         for window, release in self:

@@ -13,6 +13,9 @@ from ldp.protocols.auto.pilot_results import PartEstimate, PilotResults
 _MOST_PRESENCE = 0.999  # keeps the bias finite for an item that everyone seems to hold
 _LOSS_MULTIPLES = np.array([[0.5], [1.0], [2.0]])  # the surveyed loss may be off by this much
 _MOST_LOG_ODDS = 200  # so that the odds fit a float
+# An item that fills about one slot for the users of a cluster loses about this part of what it keeps. Several
+# items of that cluster do, so no single one is allowed more than this part of the whole loss.
+_CLUSTER_LOSS, _MOST_OF_THE_LOSS = 0.25, 0.25
 # Either test of a gap fires by luck about once in two thousand runs.
 _ALONE_SQUARES = 12  # beyond 2 ln k, which the largest of k squared errors reaches by luck
 _TOGETHER_ERRORS = 3.3  # standard deviations of the cube root of their mean (Wilson and Hilferty)
@@ -42,6 +45,11 @@ def traced_loss(clipped: PartEstimate, unbiased: PartEstimate, loss: float) -> F
     log_odds = np.minimum((gaps - amounts / 2) * amounts / variances, _MOST_LOG_ODDS)
     odds = np.exp(log_odds) / amounts.size / len(gaps)
     return (odds * amounts).sum(axis=0) / (1 + odds.sum())
+
+
+def cluster_allowance(shares: Floats, loss: float) -> Floats:
+    """A set's loss is given back as if users were alike. But any item may be the favourite of one cluster."""
+    return np.minimum(_CLUSTER_LOSS * shares, _MOST_OF_THE_LOSS * loss)
 
 
 def evident_bias(clipped: PartEstimate, unbiased: PartEstimate) -> Floats:

@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from ldp.arrays import Floats
-from ldp.estimate import Estimate
+from ldp.estimate import Estimate, project_onto_simplex
 from ldp.mechanisms.frame import Frame
 from ldp.mechanisms.hashed_set import HashedSet
 from ldp.mechanisms.one_record import OneRecord
@@ -17,10 +17,11 @@ from ldp.mechanisms.oracles import SubsetSelection
 from ldp.mechanisms.projection import Projection
 from ldp.mechanisms.round import Tally
 from ldp.mechanisms.survey import Survey
-from ldp.protocols.auto.clipping_bias import evident_bias, rough_estimate, traced_loss
+from ldp.protocols.auto.clipping_bias import cluster_allowance, evident_bias, rough_estimate, traced_loss
 from ldp.protocols.auto.clipping_model import Clipper, ClippingModel
 from ldp.protocols.auto.iid_check import check_iid
 from ldp.protocols.auto.mechanism_choice import CHECK_SHARE, Choice
+from ldp.protocols.auto.own_error import own_error
 from ldp.protocols.auto.pilot_results import PartEstimate, PilotResults
 from ldp.protocols.auto.stage import SMALL_FRAME, Layout, Stage, blend_fields
 from ldp.protocols.auto.stale_prior import drift_allowance, without_stale_answers
@@ -46,7 +47,8 @@ class Main(Stage, kind="auto-main"):
     def decode(self, tally: Tally) -> Estimate:
         results, clipping = self.results_with(tally)
         if clipping is None:
-            return self._estimate(results, results.unbiased(), {})
+            unbiased = results.unbiased()
+            return self._estimate(results, unbiased, {}, own_error(results, unbiased))
         mechanism, own = clipping
         frame = self.frame or Frame.uniform(self.categories)
         posterior = rough_estimate(mechanism, own, results).posterior()
@@ -69,12 +71,23 @@ class Main(Stage, kind="auto-main"):
         }
         estimate = self._estimate(results, clipped + unbiased, details)
         allowance = _BIAS_ALLOWANCE * estimate.bias
+        if isinstance(mechanism, HashedSet) and model.iid_records is None:
+            hidden = cluster_allowance(estimate.shares, model.loss(mechanism))
+            allowance = np.hypot(allowance, hidden * clipped.weight_beside(unbiased))
         if self.prior_error is not None:
             drift = drift_allowance(frame, self.prior_error, results, mechanism, own)
             allowance = np.hypot(allowance, drift * clipped.weight_beside(unbiased))
-        return replace(estimate, bias=allowance)
+        shares, error = project_onto_simplex(unbiased.raw), np.sqrt(unbiased.variance)
+        unclipped = Estimate(shares, unbiased.raw, error, unbiased.bias, np.inf, estimate.parameters)
+        return replace(estimate, bias=allowance, unclipped=unclipped)
 
-    def _estimate(self, results: PilotResults, joined: PartEstimate, details: dict[str, Any]) -> Estimate:
+    def _estimate(
+        self,
+        results: PilotResults,
+        joined: PartEstimate,
+        details: dict[str, Any],
+        error: Floats | None = None,
+    ) -> Estimate:
         parameters: dict[str, Any] = {"chosen": "one-record", "reason": self.reason}
         for part in self.parts:
             if isinstance(part, Projection):
@@ -85,7 +98,12 @@ class Main(Stage, kind="auto-main"):
         if results.task.iid_records is not None:
             parameters["assumed_iid_records"] = results.task.iid_records
         estimate = Estimate.from_raw(
-            joined.raw, np.sqrt(joined.variance), bias=joined.bias, parameters={}, warnings=results.warnings
+            joined.raw,
+            np.sqrt(joined.variance),
+            bias=joined.bias,
+            parameters={},
+            warnings=results.warnings,
+            own_error=error,
         )
         return replace(estimate, parameters=parameters | stored_survey(results, self.frame, estimate))
 

@@ -28,7 +28,9 @@ from ldp.shrinkage import Posterior
 
 # The limits that the scout asks about: they span the radii, and the shares of one item, that can pay.
 SCOUT_DISTANCES = (0.03, 0.06, 0.12, 0.24, 0.48)
-SCOUT_ITEM_SHARES = (0.01, 0.04, 0.12, 0.35)
+_MOST_USEFUL_SHARE = 0.35
+# The last tells users who hold a single item from those who only favour one, which `own_error` needs.
+SCOUT_ITEM_SHARES = (0.01, 0.04, 0.12, _MOST_USEFUL_SHARE, 0.6)
 # Shares of all users. A survey's reports add nothing to the estimate, so they are all that a pilot can waste.
 _SURVEY_SHARE = 0.02
 _RECORD_SHARES = 0.03, 0.12  # the least and the most who send a single record
@@ -105,7 +107,7 @@ def _record_count_survey(task: Task, records: int) -> Survey:
 def _set_for_known_records(task: Task, records: int) -> Main:
     mechanism = HashedSet.best(task.categories, task.budget, min(records, MOST_SLOTS), task.users)
     # The mechanism's own limit, the largest worth asking about, and about their geometric mean.
-    limits = mechanism.limit, math.sqrt(mechanism.limit / 3), SCOUT_ITEM_SHARES[-1]
+    limits = mechanism.limit, math.sqrt(mechanism.limit / 3), _MOST_USEFUL_SHARE
     # The check is divided as the scout's two surveys are.
     layout: Layout = [
         (mechanism, 1 - 2 * CHECK_SHARE),
