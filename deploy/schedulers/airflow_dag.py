@@ -7,7 +7,7 @@ from airflow.sdk import DAG
 
 try:
     from airflow.sdk import CronDataIntervalTimetable
-except ImportError:  # before Airflow 3.2
+except ImportError:  # Airflow 3.1 has it only here
     from airflow.timetables.interval import CronDataIntervalTimetable
 
 with DAG(
