@@ -22,7 +22,16 @@ from userldp.transforms import StreamHistograms
 BEAM_INTERNALS = CHECKOUT / "transforms/beam_internals"
 INTERNAL_MODULES = ("apache_beam.runners", "apache_beam.internal")
 # Underscores that belong to the standard library's and librdkafka's public interfaces, or to notebooks'.
-NOT_PRIVATE = ("os.", "argparse.", "KafkaError.", "._fields", "._asdict", "._replace", "._repr_")
+NOT_PRIVATE = (
+    "os._exit",
+    "argparse.",
+    "KafkaError.",
+    "codes._",
+    "._fields",
+    "._asdict",
+    "._replace",
+    "._repr_",
+)
 
 UNCONFIGURED_HOST = """
 import logging, pyarrow, userldp
@@ -117,13 +126,12 @@ def private_uses(source, our_names=frozenset()):
             from_beam = [name for name in names if name.startswith("apache_beam.")]
             found += [name for name in from_beam if name.startswith(INTERNAL_MODULES) or "._" in name]
         elif isinstance(node, ast.Attribute) and is_private(node.attr) and node.attr not in our_names:
-            if not any(allowed in ast.unparse(node) for allowed in NOT_PRIVATE):
-                found.append(ast.unparse(node))
+            found.append(ast.unparse(node))
         elif isinstance(node, ast.Call) and ast.unparse(node.func) in ("getattr", "hasattr", "setattr"):
             name = getattr(node.args[1], "value", None)
             if isinstance(name, str) and is_private(name) and name not in our_names:
-                found.append(name)
-    return found
+                found.append(f".{name}")
+    return [use for use in found if not any(allowed in use for allowed in NOT_PRIVATE)]
 
 
 def is_private(name):
@@ -132,7 +140,7 @@ def is_private(name):
 
 def defined_names(source):
     for node in ast.walk(ast.parse(source)):
-        if isinstance(node, ast.FunctionDef | ast.ClassDef):
+        if isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef | ast.ClassDef):
             yield node.name
         elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
             yield node.id

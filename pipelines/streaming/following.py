@@ -19,6 +19,7 @@ from userldp.pipelines.runners.runner import is_detached, is_embedded, plain_err
 from userldp.transforms.streaming.set_aside import METRICS
 
 _POLL_SECONDS = 1.0
+_FAREWELL_SECONDS = 15
 SELF_CANCEL_SECONDS = 120  # the last bundle first rebuilds the series
 
 
@@ -69,6 +70,7 @@ def _follow(
         except OSError:
             notify(str(fatal or "the stream is over"))
             raise
+        wait([ended], _FAREWELL_SECONDS)  # or Beam's listener would crash aloud when the job server exits
     if fatal:
         raise fatal
 

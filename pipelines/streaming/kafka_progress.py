@@ -25,9 +25,7 @@ class Progress:
     watermark: int = 0
     quiet_since: int | None = None  # since when it has been read to its end without moving the watermark
     checked_at: int = 0
-    votes: tuple[
-        tuple[int, int], ...
-    ] = ()  # the latest messages: the time that each claims, and when it was read
+    votes: tuple[tuple[int, int], ...] = ()  # each recent message's own time, and when it was read
 
     def with_votes(self, times: np.ndarray, arrived: int, now: int) -> Progress:
         """Kafka's timestamp is a producer's clock, too. In a backlog only other messages can check it."""

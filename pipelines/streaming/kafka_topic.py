@@ -35,6 +35,7 @@ _DEFAULT_SETTINGS = {
     "fetch.queue.backoff.ms": "20",
 }
 _FIXED_SETTINGS = {"enable.auto.commit": "false", "enable.partition.eof": "true"}
+_SAMPLING_SETTINGS = {"auto.offset.reset": "earliest", "log_level": "3"}  # a tail may be cut short, quietly
 _LOG = logging.getLogger(__name__)
 
 
@@ -76,7 +77,7 @@ class Topic:
         found: dict[tuple[int, int], bytes] = {}
         partitions = range(min(self.count_partitions(), _SAMPLED_PARTITIONS))
         for start in BEGINNING, _TAIL - _SAMPLED_MESSAGES:
-            with closing(_Consumer(self, {"auto.offset.reset": "earliest"})) as consumer:
+            with closing(_Consumer(self, _SAMPLING_SETTINGS)) as consumer:
                 found |= consumer.first_messages(partitions, start)
         return [payload for payload in found.values() if payload]
 

@@ -81,7 +81,8 @@ def test_a_failure_that_no_restart_mends_ends_the_job_and_is_shown(cluster, brok
     with Job(cluster, words, tmp_path / "ldp.log") as job:
         job.wait_until(lambda: job.status == 2, "the refusal")
         cluster.job_manager.wait_until(lambda: job.details()["state"] == "CANCELED", "the job to end")
-    assert "ldp: cannot read ${env:ONLY_THE_LAUNCHER_HAS_THIS} of --kafka-config" in job.log.read_text()
+    last_line = job.log.read_text().splitlines()[-1]
+    assert last_line.startswith("ldp: cannot read ${env:ONLY_THE_LAUNCHER_HAS_THIS} of --kafka-config")
 
 
 def test_a_cluster_that_the_job_could_not_run_on_is_refused(cluster, ldp, sample):
