@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := $(BIN)/pytest -q
 
-.PHONY: install demo demo-stream test test-slow lint test-real test-browser test-deploy test-flink accuracy bench
+.PHONY: install demo demo-stream test test-slow lint test-real test-browser test-deploy test-flink accuracy bench bench-peers
 
 install: .venv/ready
 
@@ -58,8 +58,11 @@ test-flink: install
 accuracy: install
 	$(BIN)/python -m benchmarks.accuracy
 
-bench: install .venv-peers/ready
-	$(BIN)/python -m benchmarks.speed
+bench: install
+	$(BIN)/python -m benchmarks.speed $(BENCH_FLAGS)
+
+bench-peers: install .venv-peers/ready
+	$(BIN)/python -m benchmarks.speed --only pipeline_dp ldp_libraries
 
 .venv-peers/ready: benchmarks/peers/requirements.txt
 	$(PYTHON) -m venv .venv-peers
