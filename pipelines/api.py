@@ -40,6 +40,12 @@ def estimate(records: Any, domain: Items = None, **options: Any) -> Release | Se
         local_epsilon: What each user's report costs. Give this or `central_epsilon`.
         central_epsilon: What the release may cost; the largest local ε that meets it is used.
         user_column, item_column: Where the ids and the items are: "user_id" and "item" by default.
+        by, by_domain: A column that slices the records, and the public list of its values. For several
+            columns, `by` maps each to its list.
+        measure: "reach" gives the share of users who have each item at all.
+        value_column, range, bins, scale: In place of `domain`, a number's column, its public (low, high),
+            a count of bins or their edges, and "linear" or "log".
+        population: A public number, at least that of the users, which hides who took part.
         protocol: "auto" by default. `method` takes a `Method`, which holds the protocol with its options.
         prior: An earlier `Release`, or its path, to take the place of the pilot rounds.
         window: One release for each "1h", "1d", "1mo" and so on of `time_column`.

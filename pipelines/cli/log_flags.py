@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import argparse
 
+from userldp.pipelines.cli.question_flags import add_question_flags
+
 
 def add_log_flags(parser: argparse.ArgumentParser, domain: bool = True) -> None:
     """With `domain=False` the command gets its domain elsewhere, as from a plan."""
@@ -20,10 +22,9 @@ def add_log_flags(parser: argparse.ArgumentParser, domain: bool = True) -> None:
     )
 
 
-def add_domain_flags(parser: argparse.ArgumentParser, required: bool = True) -> None:
+def add_domain_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--domain",
-        required=required,
         metavar="FILE",
         help="The public list of items, one a line. Do not take it from the log.",
     )
@@ -34,6 +35,7 @@ def add_domain_flags(parser: argparse.ArgumentParser, required: bool = True) -> 
         help="Count items outside the domain in a last row named (other), which is the default, or "
         "refuse them.",
     )
+    add_question_flags(parser)
     _add_encoding_flag(parser)
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from ldp.questions.question import Question
     from userldp.pipelines.reading import Log
 
 
@@ -24,7 +25,19 @@ class SourceOptions:
     def path(self) -> str | None:
         return self.records if isinstance(self.records, str) else None
 
-    def log(self, *, timed: bool = False, ignore: tuple[str, ...] = (), spill: str | None = None) -> Log:
+    def columns_for(self, question: Question) -> dict[str, Any]:
+        """The arguments `item_column` and `other_columns` that read what the question is about."""
+        columns = question.columns_by_role(self.item_column)
+        return {"item_column": columns.pop("item", None), "other_columns": columns}
+
+    def log(
+        self,
+        question: Question,
+        *,
+        timed: bool = False,
+        ignore: tuple[str, ...] = (),
+        spill: str | None = None,
+    ) -> Log:
         """`ignore` names files beside the log that are no part of it. A frame waits in the folder `spill`."""
         from userldp.pipelines.reading import Log
         from userldp.pipelines.reading.frames import frame_log
@@ -33,12 +46,12 @@ class SourceOptions:
         log = Log(
             "the table" if self.path is None else self.path,
             user_column=self.user_column,
-            item_column=self.item_column,
             time_column=self.time_column if timed else None,
             time_format=self.time_format,
             time_zone=self.log_timezone,
             encoding=self.encoding,
             max_bad_share=DEFAULT_MAX_BAD_SHARE if self.max_bad_share is None else self.max_bad_share,
             ignore=ignore,
+            **self.columns_for(question),
         )
         return frame_log(self.records, log, spill) if self.path is None else log

@@ -10,9 +10,10 @@ import apache_beam as beam
 from apache_beam.options.pipeline_options import PipelineOptions
 
 from ldp.accounting import Budget
-from ldp.domain import Domain
 from ldp.protocols.method import Method
-from ldp.releases.release import Release
+from ldp.questions.question import Question
+from ldp.releases.release import Release, Window
+from userldp.pipelines.jobs.every_window import UNLISTED_WARNING, InEveryWindow
 from userldp.pipelines.jobs.request import Request
 from userldp.pipelines.jobs.window_choice import WindowChoice, unfinished_notice
 from userldp.pipelines.reading import Log
@@ -33,7 +34,7 @@ _LEAST_SHARDS = 16
 class Outcome:
     releases: list[Release]  # in order of time
     notices: list[str]  # exact figures, for the operator alone
-    withheld: list[str]
+    withheld: list[str]  # and, under a population, of windows that overflow it
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ class Outputs:
 @dataclass(frozen=True)
 class BatchJob:
     log: Log
-    domain: Domain
+    question: Question
     method: Method
     budget: Budget
     confidence: float = 0.95
@@ -79,7 +80,7 @@ class BatchJob:
         source = ReadLog(self.log)
         users, notices = self.group(pipeline, spill, source)
         releases = users | RunProtocol(
-            self.domain,
+            self.question.simplest,
             self.method,
             self.budget,
             confidence=self.confidence,
@@ -87,9 +88,9 @@ class BatchJob:
             shards=self._shards(source, spill),
             seed=self.seed,
         )
-        finish = _Finish(self.choice, self.min_users, self.title, self.request)
+        finish = self._finish
         releases = releases | "AwaitCheck" >> beam.FlatMap(finish.release, beam.pvalue.AsSingleton(notices))
-        withheld = users | CountUsers() | "Withheld" >> beam.FlatMap(finish.withheld)
+        withheld = users | CountUsers() | "Withheld" >> beam.FlatMap(finish.notices)
         return Outputs(releases, notices, withheld)
 
     def group(self, pipeline: Any, spill: str | None, source: ReadLog | None = None) -> tuple[Any, Any]:
@@ -100,8 +101,10 @@ class BatchJob:
         if self.choice is not None:
             batches, unwanted = batches | WindowRecords(self.choice.windows, self.choice.wants)
             figures.append(unwanted)
-        records, matched = batches | EncodeRecords(self.domain)
+        records, matched = batches | EncodeRecords(self.question.simplest)
         users = records | "GroupByUser" >> GatherUsers(self._shards(source, spill), spill)
+        if self.choice is not None and self.question.population is not None:
+            users |= InEveryWindow(self.choice)
         notices = (
             (*figures, matched | "UnwindowFigures" >> beam.WindowInto(beam.window.GlobalWindows()))
             | "Figures" >> beam.Flatten()
@@ -111,7 +114,11 @@ class BatchJob:
         return users, notices
 
     def withholds(self, users: int, window: Any) -> bool:
-        return bool(_Finish(self.choice, self.min_users).withheld(users, window))
+        return bool(self._finish.withheld(users, window))
+
+    @property
+    def _finish(self) -> _Finish:
+        return _Finish(self.choice, self.min_users, self.question.population, self.title, self.request)
 
     def _shards(self, source: ReadLog, spill: str | None) -> int:
         return shard_count(source.rows, embedded=spill is not None) if self.shards is None else self.shards
@@ -123,24 +130,42 @@ class _Finish:
 
     choice: WindowChoice | None
     min_users: int
+    population: int | None
     title: str | None = None
     request: Request | None = None
 
-    def withheld(self, users: int, window: Any = beam.DoFn.WindowParam) -> list[str]:
+    def withheld(self, users: int, window: Any) -> list[str]:
         named = release_window(window)
         if self.choice and named and self.choice.is_unfinished(start := milliseconds(named.start)):
             return [unfinished_notice(start)]
-        if users >= self.min_users:
+        if (self.population or users) >= self.min_users:
             return []
         what = "the release" if named is None else f"the window from {named.fields()['start']}"
         return [f"withheld {what}: it has {users:,} users, and `min_users` is {self.min_users:,}"]
+
+    def notices(self, users: int, window: Any = beam.DoFn.WindowParam) -> list[str]:
+        withheld = self.withheld(users, window)
+        if not withheld and self.population is not None and users > self.population:
+            return [overflow_notice(users, self.population, release_window(window))]
+        return withheld
 
     def release(self, release: Release, _notices: list[str]) -> list[Release]:
         if self.choice is not None and release.window is not None:
             if self.choice.is_unfinished(milliseconds(release.window.start)):
                 return []
             release = replace(release, window=replace(release.window, timezone=self.choice.windows.timezone))
+            if self.population is not None and self.choice.listed is None:
+                warnings = (*release.estimate.warnings, UNLISTED_WARNING)
+                release = replace(release, estimate=replace(release.estimate, warnings=warnings))
         return [release.for_publishing(self.title, self.request.options if self.request else None)]
+
+
+def overflow_notice(users: int, population: int, window: Window | None = None) -> str:
+    where = "the log" if window is None else f"the window from {window.fields()['start']}"
+    return (
+        f"warning: {where} has {users:,} users, more than `population`, so a random {population:,} of them "
+        "take part; the guarantee and the shares hold, but every count is too low"
+    )
 
 
 def shard_count(rows: int, embedded: bool) -> int:

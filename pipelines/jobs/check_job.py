@@ -17,9 +17,9 @@ from ldp.accounting.rounding import figure
 from ldp.display.wording import counted
 from ldp.errors import BudgetError
 from ldp.protocols.method import Method
-from ldp.protocols.opening import open_release
+from ldp.questions.inquiry import Inquiry
 from ldp.simulation.advice import Scenario
-from userldp.pipelines.jobs.batch import BatchJob
+from userldp.pipelines.jobs.batch import BatchJob, overflow_notice
 from userldp.pipelines.notices import shown
 from userldp.pipelines.publishing.ledger import Ledger
 from userldp.pipelines.runners.progress_line import progress_line
@@ -81,7 +81,7 @@ def _stage_sizes(
     sizes: tuple[int, float], batch: BatchJob, staging: Staging, window: Any = beam.DoFn.WindowParam
 ) -> None:
     users, logs = sizes
-    entry = users, round(math.exp(logs / users)), not batch.withholds(users, window)
+    entry = users, round(math.exp(logs / max(users, 1))), not batch.withholds(users, window)
     staging.write(f"sizes{window.end.micros:020}", json.dumps(entry))
 
 
@@ -89,13 +89,14 @@ def _explain(batch: BatchJob, ledger: Ledger | None, found: list[Any], notices: 
     """`found` has, for each window, its users, a typical user's records, and whether it would be released."""
     users = tuple(count for count, _, _ in found)
     released = sorted((count, records) for count, records, passes in found if passes)
-    guarantees = tuple(
-        open_release(batch.method, batch.budget, batch.domain.categories, count)[1] for count, _ in released
-    )
+    inquiry, population = Inquiry(batch.question, batch.method), batch.question.population
+    guarantees = tuple(inquiry.open(batch.budget, population or count)[1] for count, _ in released)
     lines = [_users_line(users, len(released), windowed=batch.choice is not None)]
     lines += [f"Rows: {notice}." for notice in notices] or [
         "Rows: all were read, and every item is in the domain."
     ]
+    if population is not None and max(users, default=0) > population:
+        lines.append(f"Population: {overflow_notice(max(users), population).removeprefix('warning: ')}.")
     error = refusal = None
     if released:
         middle = len(released) // 2
@@ -136,7 +137,7 @@ def _budget_lines(guarantees: tuple[Guarantee, ...], delta: float) -> Iterator[s
 
 def _error(batch: BatchJob, guarantee: Guarantee, records: int) -> tuple[float, str]:
     """One record a user errs the same for any users. Other protocols gain on it as far as users are alike."""
-    scenario = Scenario(max(batch.domain.categories - 1, 2), records)
+    scenario = Scenario(max(batch.question.slices * len(batch.question.labels) - 1, 2), records)
     users, general = guarantee.users, guarantee.bound in BOUNDS
     budget = batch.budget.local_epsilon_for(users) if general else batch.budget
     plain = alike = scenario.predict(Method("one-record"), users, budget).tv

@@ -47,7 +47,7 @@ def run_estimate(job: Job) -> Release | Series | Check | None:
             conclude = partial(
                 _conclude, job.destination.folder, job.budget.delta, batch.choice is not None, copy
             )
-            bind_batch_output(job, batch.domain)
+            bind_batch_output(job, batch.question)
             launch(batch if to_run else None, options, job.destination.folder, conclude, _if_empty(job))
             return None
         if to_run:
@@ -81,22 +81,22 @@ def _refuse_conflicts(job: Job, options: PipelineOptions) -> None:
 
 def _batch_job(job: Job, options: PipelineOptions, spill: str | None) -> BatchJob:
     sharing = len(job.windows.schedule()) if job.budget.is_total else None
-    budget, domain = job.budget.resolve(sharing), job.question.resolve(job.source)
-    request, choice, output = Request.of(job, domain), WindowChoice.of(job.windows), job.destination.output
+    budget, question = job.budget.resolve(sharing), job.question.resolve(job.source)
+    request, choice, output = Request.of(job, question), WindowChoice.of(job.windows), job.destination.output
     only = None if choice is None else choice.only_window
-    method = method_of(job, domain, before=only.start if only else None)
+    method = method_of(job, question, before=only.start if only else None)
     if choice is not None and output is not None:
         choice = choice.after(output, request, job.destination.overwrite)
-    log: Log = job.source.log(timed=choice is not None, ignore=job.question.files, spill=spill)
+    log: Log = job.source.log(question, timed=choice is not None, ignore=job.question.files, spill=spill)
     if is_table(log.path):
         log = TableLog(**vars(log), payer=options.view_as(GoogleCloudOptions).project, only=only)
     return BatchJob(
         log,
-        domain,
+        question,
         method,
         budget,
         confidence=job.question.confidence,
-        min_users=job.windows.least_users,
+        min_users=job.windows.least_users if question.population is None else job.windows.min_users or 1,
         choice=choice,
         shards=job.engine.shards,
         seed=job.engine.seed,
@@ -116,7 +116,7 @@ def _prepare(job: Job, batch: BatchJob, delivery: Delivery) -> tuple[list[Releas
     """Checks the destination. Gives the release if it was made before, and whether work is left."""
     choice, output, earlier = batch.choice, job.destination.output, None
     if output is not None and choice is not None:
-        check_batch_output(job, batch.domain)
+        check_batch_output(job, batch.question)
     if choice is None and output is not None:
         # Without a ledger too, a failed load of the table is retried without a new draw.
         reload = job.destination.output_table is not None and delivery.ledger is None and has_release(output)
@@ -149,7 +149,7 @@ def _run(
         raise InputError(complaint)
     notify(*outcome.notices, *outcome.withheld)
     if outcome.releases:
-        bind_batch_output(job, batch.domain)
+        bind_batch_output(job, batch.question)
     if len(outcome.releases) > 1 and not job.budget.is_total:
         notify(
             f"the epsilon is for each window, and these {len(outcome.releases):,} add up; "

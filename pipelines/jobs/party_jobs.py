@@ -57,7 +57,7 @@ _BYTES_IN_A_LINE = 36
 def privatize(job: Job) -> Manifest:
     """Write one report for each user whose turn it is. Notices about the log are for the holder alone."""
     (options, plan), output, seed = _opened(job), _output(job), job.engine.seed
-    source, max_local_epsilon = ReadLog(job.source.log()), job.budget.max_local_epsilon or 0
+    source, max_local_epsilon = ReadLog(job.source.log(plan.question)), job.budget.max_local_epsilon or 0
     memory = None if job.party.memory is None else FolderMemory(job.party.memory)
     embedded = is_embedded(options)
     shards = shard_count(source.rows, embedded)

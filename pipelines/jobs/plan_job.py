@@ -14,9 +14,9 @@ from userldp.pipelines.publishing import write_file
 
 
 def write_plan(job: Job) -> Plan:
-    budget, domain, path = job.budget.resolve(), job.question.resolve(job.source), job.destination.folder
+    budget, question, path = job.budget.resolve(), job.question.resolve(job.source), job.destination.folder
     users = checked_users(job.party.users or 0)
-    plan = first_plan(domain, method_of(job, domain), budget, users, seed=job.engine.seed)
+    plan = first_plan(question, method_of(job, question), budget, users, seed=job.engine.seed)
     if not write_file(path, plan.to_json(), job.destination.overwrite):
         raise InputError(f"{path} exists; choose another output or add `overwrite=True`")
     if (in_one_round := budget.local_epsilon_for(plan.users)) > plan.promise.local_epsilon:

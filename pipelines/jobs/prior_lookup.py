@@ -5,19 +5,19 @@ from __future__ import annotations
 import os
 from datetime import datetime
 
-from ldp.domain import Domain
 from ldp.protocols.method import Method
+from ldp.questions.question import Question
 from ldp.releases.release import Release
 from userldp.pipelines.description.job import Job
 from userldp.pipelines.notices import notify
 from userldp.pipelines.publishing import read_release, released_windows
 
 
-def method_of(job: Job, domain: Domain, before: datetime | None = None) -> Method:
+def method_of(job: Job, question: Question, before: datetime | None = None) -> Method:
     """Where `prior` names a folder of windows, the prior is the last that ends by `before`."""
     path = job.method.prior
     method = job.method.resolve(_find(path, job, before) if isinstance(path, str) else None)
-    method.check_prior(domain.labels, seeded=job.engine.seed is not None)
+    method.check_prior(question.labels, seeded=job.engine.seed is not None)
     return method
 
 

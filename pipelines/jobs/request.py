@@ -9,13 +9,19 @@ from typing import Any
 
 from ldp.accounting import DEFAULT_MAX_LOCAL_EPSILON
 from ldp.documents import digest
-from ldp.domain import Domain
 from ldp.errors import InputError
+from ldp.questions.bins import Bins
+from ldp.questions.question import Question
 from ldp.releases.release import Release
 from userldp.pipelines.description.job import Job, changed_options
 
 # Calibration lands within half a percent of a central target, unless the cap on the local ε stops it.
 _NEAR_TARGET = 0.98
+_DIGESTS = {
+    "domain": "another `domain`",
+    "by_domain": "another `by_domain`",
+    "bins": "other `bins` or `range`",
+}
 
 
 @dataclass(frozen=True)
@@ -25,9 +31,9 @@ class Request:
     options: dict[str, Any]
 
     @classmethod
-    def of(cls, job: Job, domain: Domain) -> Request:
+    def of(cls, job: Job, question: Question) -> Request:
         options = changed_options(job.budget) | changed_options(job.method.spelt_out())
-        options["domain"] = _name(domain.labels)
+        options |= {name: value for name, value in _asked(question).items() if value is not None}
         if job.budget.max_local_epsilon == DEFAULT_MAX_LOCAL_EPSILON or job.budget.local_epsilon is not None:
             options.pop("max_local_epsilon", None)  # it changes nothing
         # Of these two, only the fact that they were given: one is a path, and the other a secret.
@@ -59,7 +65,8 @@ class Request:
     def _inferred(self, earlier: Release) -> Iterator[tuple[str, Any]]:
         """What can be told of a release that does not record what was asked for."""
         guarantee, defaults = earlier.guarantee, Job()
-        yield "domain", _name(earlier.labels)
+        yield from dict.fromkeys(("value_column", "by", "measure", "population")).items()
+        yield "domain", _name(earlier.labels) if earlier.answer is None else None
         yield "seed", None if earlier.private else True
         yield "max_records", earlier.estimate.parameters.get("max_records")
         for name, value, default in (
@@ -77,13 +84,28 @@ class Request:
             yield "central_epsilon", target if fits else central
 
 
+def _asked(question: Question) -> dict[str, Any]:
+    """None stands for what is not asked."""
+    subject, by = question.subject, question.by
+    return {
+        "domain": None if isinstance(subject, Bins) else _name(subject.labels),
+        "bins": _name(map(repr, subject.edges)) if isinstance(subject, Bins) else None,
+        "value_column": question.value_column,
+        "by": ", ".join(question.columns) or None,
+        "by_domain": _name(list(slicing.domain.labels) for slicing in by) if by else None,
+        "measure": None if question.measure == "shares" else question.measure,
+        "max_items": question.max_items,
+        "population": question.population,
+    }
+
+
 def _name(labels: Any) -> str:
     return digest(list(labels))[:32]
 
 
 def _difference(name: str, made: Any, asked: Any) -> str:
-    if name == "domain":
-        return "another `domain`"
     if made is None:
         return f"no `{name}`"
+    if name in _DIGESTS:
+        return _DIGESTS[name]
     return f"`{name}`" if made is True else f"`{name}={made!r}`" + ("" if asked is None else f", not {asked}")

@@ -14,9 +14,9 @@ from apache_beam.options.pipeline_options import PipelineOptions, StandardOption
 
 from ldp.accounting import Budget
 from ldp.accounting.rounding import figure
-from ldp.domain import Domain
 from ldp.errors import BudgetError, InputError
 from ldp.parties.plan import Plan
+from ldp.questions.question import Question
 from ldp.releases.series import Series
 from userldp.pipelines.description.job import Job, changed_options
 from userldp.pipelines.jobs.prior_lookup import method_of
@@ -52,13 +52,13 @@ def run_stream_job(job: Job) -> Series | None:
     schedule = replace(schedule, released=already_released(output, schedule))
     budget = job.budget.resolve(len(schedule))
     plan = None if job.party.plan is None else job.party.read_plan()
-    domain: Any = job.question.resolve(job.source) if plan is None else plan.domain
-    release = _release_step(job, domain, plan, budget, schedule)
+    question = job.question.resolve(job.source) if plan is None else plan.question
+    release = _release_step(job, question, plan, budget, schedule)
     if letters is not None:
         check_dead_letters(letters, output)
     live = is_broker(job.source.records)
-    event_format = _event_format(job) if live and plan is None else None
-    source = _source(job, event_format or plan, schedule)
+    event_format = _event_format(job, question) if live and plan is None else None
+    source = _source(job, question, event_format or plan, schedule)
 
     last = schedule.window(max(set(range(len(schedule))) - schedule.released, default=0))
     when_over = cancel_own_job if must_cancel_itself(options) else None
@@ -67,7 +67,7 @@ def run_stream_job(job: Job) -> Series | None:
         pipeline = new_pipeline(options)
         _build(pipeline | "Read" >> source, event_format, release, publish, letters)
     if not options.view_as(TestOptions).dry_run or is_embedded(options):
-        bind_output(output, terms_of(job, schedule, domain, plan, _shards(job)), schedule)
+        bind_output(output, terms_of(job, schedule, question, plan, _shards(job)), schedule)
         forget_withheld(output, last)
     notify(_opening(job, schedule))
     counters = run_stream(pipeline, partial(has_outcome, output, last) if live else None)
@@ -94,7 +94,10 @@ def _build(
 
 def _refuse_conflicts(job: Job, options: PipelineOptions) -> None:
     from_kafka, live = job.source.records.startswith("kafka://"), is_broker(job.source.records)
-    if (job.question.domain is None) == (job.party.plan is None):
+    asked = [name for name in changed_options(job.question) if name not in ("confidence", "unknown")]
+    if job.party.plan is not None and asked and "domain" not in asked:
+        raise InputError(f"the plan holds its own question; leave out `{asked[0]}`")
+    if bool(asked) == (job.party.plan is not None):
         raise InputError("the messages are either events or reports; give one of `domain` and `plan`")
     if from_kafka and is_embedded(options):
         raise InputError(
@@ -127,7 +130,7 @@ def _shards(job: Job) -> int:
 
 
 def _release_step(
-    job: Job, domain: Domain, plan: Plan | None, budget: Budget, schedule: Schedule
+    job: Job, question: Question, plan: Plan | None, budget: Budget, schedule: Schedule
 ) -> beam.PTransform:
     shared: dict[str, Any] = {
         "confidence": job.question.confidence,
@@ -135,8 +138,8 @@ def _release_step(
         "shards": _shards(job),
     }
     if plan is None:
-        method = method_of(job, domain, before=schedule.window(0).start)
-        return StreamHistograms(domain, method, budget, schedule, seed=job.engine.seed, **shared)
+        method = method_of(job, question, before=schedule.window(0).start)
+        return StreamHistograms(question, method, budget, schedule, seed=job.engine.seed, **shared)
     step = StreamReports(plan, schedule, **shared)
     if plan.round.local_epsilon > budget.local_epsilon_for(1):
         raise BudgetError(
@@ -146,18 +149,25 @@ def _release_step(
     return step
 
 
-def _event_format(job: Job) -> EventFormat:
-    columns = job.source.user_column, job.source.item_column, job.source.time_column
-    event_format = EventFormat(*columns, job.source.time_format, job.source.log_timezone)
+def _event_format(job: Job, question: Question) -> EventFormat:
+    event_format = EventFormat(
+        job.source.user_column,
+        time_column=job.source.time_column,
+        time_format=job.source.time_format,
+        time_zone=job.source.log_timezone,
+        **job.source.columns_for(question),
+    )
     event_format.parse([])  # a bad zone or format is refused here, not on a worker
     return event_format
 
 
-def _source(job: Job, content: EventFormat | Plan | None, schedule: Schedule) -> beam.PTransform:
+def _source(
+    job: Job, question: Question, content: EventFormat | Plan | None, schedule: Schedule
+) -> beam.PTransform:
     idle_seconds = parse_duration(job.stream.idle_timeout, "`idle_timeout`") / 1000
     if content is not None:
         return read_broker(job.source.records, content, idle_seconds, job.stream.kafka_config)
-    events, figures = read_events(job.source.log(timed=True, ignore=job.question.files))
+    events, figures = read_events(job.source.log(question, timed=True, ignore=job.question.files))
     notify(*figures.notices())
     return replay(_in_finished_windows(events, job, schedule), schedule)
 

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from ldp.documents import digest
-from ldp.domain import Domain
 from ldp.errors import InputError
 from ldp.parties.plan import Plan
+from ldp.questions.question import Question
 from userldp.pipelines.description.job import Job
 from userldp.pipelines.publishing import check_series_destination
 from userldp.pipelines.publishing.release_folder import holds
@@ -16,7 +15,7 @@ from userldp.transforms.windows import Windows
 _NO_STATE = 0  # the shards of a batch job, which saves nothing that they would lay out
 
 
-def check_batch_output(job: Job, domain: Domain) -> None:
+def check_batch_output(job: Job, question: Question) -> None:
     """Refuse an output whose windows would not all fall under this job's total, or under none."""
     output = job.destination.folder
     check_series_destination(output)
@@ -31,17 +30,17 @@ def check_batch_output(job: Job, domain: Domain) -> None:
         raise InputError("`overwrite` would spend beyond the total; leave it out")
     already_released(output, job.windows.schedule())
     if holds(output, TERMS):
-        bind_batch_output(job, domain)
+        bind_batch_output(job, question)
 
 
-def bind_batch_output(job: Job, domain: Domain) -> None:
+def bind_batch_output(job: Job, question: Question) -> None:
     """Call before the first release, and no earlier: a run that fails on its log should bind nothing."""
     if job.budget.is_total and job.destination.output is not None:
         schedule = job.windows.schedule()
-        bind_output(job.destination.output, terms_of(job, schedule, domain, None, _NO_STATE), schedule)
+        bind_output(job.destination.output, terms_of(job, schedule, question, None, _NO_STATE), schedule)
 
 
-def terms_of(job: Job, schedule: Schedule, domain: Domain, plan: Plan | None, shards: int) -> Terms:
+def terms_of(job: Job, schedule: Schedule, question: Question, plan: Plan | None, shards: int) -> Terms:
     return Terms(
         first_window=schedule.window(0).fields()["start"],
         window=Windows.parse(str(job.windows.window)).name,
@@ -52,7 +51,7 @@ def terms_of(job: Job, schedule: Schedule, domain: Domain, plan: Plan | None, sh
         delta=job.budget.delta,
         allowed_lateness=f"{schedule.lateness // 1000}s",
         shards=shards,
-        domain=digest(list(domain.labels)),
+        domain=question.identity,
         plan=None if plan is None else plan.fingerprint,
         noise_by=job.budget.noise_by,
     )

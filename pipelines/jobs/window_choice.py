@@ -44,6 +44,13 @@ class WindowChoice:
     def only_window(self) -> Window | None:
         return None if self.only is None else self.windows.around(self.only)
 
+    @property
+    def listed(self) -> range | None:
+        """Where the chosen windows start, if the options say so without a look at the log."""
+        if self.only is not None:
+            return range(self.only, self.only + 1)
+        return None if self.span == _ALL_TIME else self.span
+
     def after(self, output: str, request: Request, overwrite: bool) -> WindowChoice:
         """The choice for an output that may hold windows already."""
         done = {}

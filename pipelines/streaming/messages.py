@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import apache_beam as beam
@@ -24,10 +24,11 @@ def without_registry_prefix(payload: bytes) -> bytes:
 @dataclass(frozen=True)
 class EventFormat:
     user_column: str
-    item_column: str
+    item_column: str | None
     time_column: str
     time_format: str | None
     time_zone: str
+    other_columns: Mapping[str, str] = field(default_factory=dict, hash=False)  # by role
 
     def parse(self, payloads: list[bytes]) -> tuple[pa.RecordBatch, dict[int, str]]:
         return parse_events(list(map(without_registry_prefix, payloads)), **asdict(self))

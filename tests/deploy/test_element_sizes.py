@@ -12,6 +12,7 @@ import pytest
 from ldp.accounting import Budget
 from ldp.domain import Domain
 from ldp.protocols.method import Method
+from ldp.questions.question import Question
 from ldp.users import Users
 from userldp.pipelines.jobs.batch import BatchJob
 from userldp.pipelines.reading import Log
@@ -57,7 +58,7 @@ def test_no_element_nears_the_limit(tmp_path, categories):
     items = pa.array(domain.items).take(generator.integers(categories, size=rows))
     path = Path(tmp_path, "log.parquet")
     pq.write_table(pa.table({"user_id": users, "item": items}), path)
-    weights = weights_of(BatchJob(Log(str(path)), domain, Method("auto"), Budget(local_epsilon=2)))
+    weights = weights_of(BatchJob(Log(str(path)), Question(domain), Method("auto"), Budget(local_epsilon=2)))
     assert weights["AwaitCheck.None"] > 32 * categories  # the release was among them
     assert {step: size for step, size in weights.items() if size > FAR_BELOW_THE_LIMIT} == {}
 

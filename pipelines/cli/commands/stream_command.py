@@ -24,7 +24,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--output", required=True, metavar="FOLDER", help="The folder that gets a release for each window."
     )
-    add_domain_flags(parser, required=False)
+    add_domain_flags(parser)
     parser.add_argument(
         "--plan",
         metavar="FILE",
