@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import io
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import timedelta
@@ -20,11 +20,10 @@ from ldp.errors import InputError
 from ldp.releases.release import Release, Window
 from userldp.pipelines.publishing import has_release, read_release, release_table
 from userldp.pipelines.publishing.series_folder import window_releases
-from userldp.pipelines.reading.log import Log, Split, column_roles
-from userldp.pipelines.reading.source_file import Rows, SourceFile
-from userldp.transforms.batching.pieces import merged
-from userldp.transforms.group import BATCH_ROWS
-from userldp.transforms.records.figures import LogFigures
+from userldp.pipelines.reading.binary_formats.columnar import checked_names, rows_of
+from userldp.pipelines.reading.log import Log, Split, splits_of
+from userldp.pipelines.reading.nested import stored_paths
+from userldp.pipelines.reading.source_file import FilePlan, Rows, SourceFile
 
 _ADDRESS = re.compile(r"bq://((?:[a-z0-9.-]+:)?[a-z][a-z0-9-]*)\.(\w+)\.([\w -]+)")
 _MOST_STREAMS = 1000  # the service's limit
@@ -112,16 +111,13 @@ class TableLog(Log):
 
     def splits(self) -> list[Split]:
         table = Table.parse(self.path, self.payer)
-        file = SourceFile(self.path, column_roles(self.user_column, self.item_column, self.time_column))
+        file = SourceFile(self.path, self.roles)
         with table.client() as client:
-            leaves = _leaves(client.get_table(str(table)).schema)
-        columns = {role: list(leaves)[place] for role, place in file.locate(list(leaves)).items()}
-        for role, name in columns.items():
-            if leaves[name] == "REPEATED":
-                raise InputError(f"the column {name!r} of {self.path} is repeated; give one {role} a row")
-        options: dict[str, Any] = {"selected_fields": list(columns.values())}
+            schema = pa.schema(map(_arrow_field, client.get_table(str(table)).schema))
+        names = checked_names(file, schema)
+        options: dict[str, Any] = {"selected_fields": stored_paths(schema, self.roles.values())}
         if self.only is not None:
-            options["row_restriction"] = _restriction(columns["time"], leaves[columns["time"]], self.only)
+            options["row_restriction"] = _restriction(schema, self.roles["time"], self.only)
         path = f"projects/{table.project}/datasets/{table.dataset}/tables/{table.name}"
         with _storage_client(table) as storage:
             session = storage.create_read_session(
@@ -133,24 +129,26 @@ class TableLog(Log):
             where = "" if self.only is None else f" in the window from {self.only.fields()['start']}"
             raise InputError(f"the log {self.path} has no record{where}; check the table")
         rows = session.estimated_row_count // len(session.streams) + 1
-        file = SourceFile(self.path, columns)
-        return [Split(file, rows, partial(_read_stream, table, stream.name)) for stream in session.streams]
+        parts = [(rows, partial(_read_stream, table, stream.name)) for stream in session.streams]
+        return splits_of(file, FilePlan(parts, names))
 
 
-def _leaves(fields: Sequence[Any], prefix: str = "") -> dict[str, str]:
-    """The type of each column, with those inside a record under dotted names."""
-    leaves: dict[str, str] = {}
-    for field in fields:
-        if field.fields and field.mode != "REPEATED":
-            leaves |= _leaves(field.fields, f"{prefix}{field.name}.")
-        else:
-            leaves[prefix + field.name] = "REPEATED" if field.mode == "REPEATED" else field.field_type
-    return leaves
+def _arrow_field(field: Any) -> pa.Field:
+    """Enough of a column's type to follow a path into it."""
+    plain = pa.string() if field.field_type in ("STRING", "JSON", "BYTES") else pa.int64()
+    kind = pa.struct(map(_arrow_field, field.fields)) if field.fields else plain
+    if field.mode == "REPEATED":
+        return pa.field(field.name, pa.list_(kind), metadata={"type": "REPEATED"})
+    return pa.field(field.name, kind, metadata={"type": field.field_type})
 
 
-def _restriction(column: str, kind: str, window: Window) -> str:
+def _restriction(schema: pa.Schema, column: str, window: Window) -> str:
     """Lets the service skip other days' partitions. The job still cuts the window exactly."""
-    name = ".".join(f"`{part}`" for part in column.split("."))
+    fields, steps = schema, stored_paths(schema, [column])[0].split(".")
+    for step in steps:
+        field = fields.field(step)
+        fields = field.type
+    name, kind = ".".join(f"`{step}`" for step in steps), field.metadata[b"type"].decode()
     if kind == "TIMESTAMP":
         start, end = window.start.isoformat(" "), window.end.isoformat(" ")
     elif kind in ("DATE", "DATETIME"):  # these name no zone, and `log_timezone` may be any
@@ -172,11 +170,7 @@ def _storage_client(table: Table) -> Iterator[Any]:
 def _read_stream(table: Table, stream: str, file: SourceFile) -> Iterator[Rows]:
     with _storage_client(table) as storage:
         # The client resumes a broken stream at the row it had reached.
-        for batch in merged(_pages(storage.read_rows(stream)), BATCH_ROWS):
-            rows = pa.table(batch)
-            while any(pa.types.is_struct(kind) for kind in rows.schema.types):
-                rows = rows.flatten()
-            yield rows.select(list(file.columns.values())).rename_columns(list(file.columns)), LogFigures()
+        yield from rows_of(file, _pages(storage.read_rows(stream)), pa.schema([]))
 
 
 def _pages(responses: Iterable[Any]) -> Iterator[pa.RecordBatch]:

@@ -12,11 +12,11 @@ from itertools import chain, islice
 from ldp.domain import MAX_ITEMS, Domain
 from ldp.errors import InputError
 from ldp.text import PADDING, quoted
-from userldp.pipelines.reading import decoding
-from userldp.pipelines.reading.delimited import DELIMITERS
-from userldp.pipelines.reading.source_file import matching_names
+from userldp.pipelines.reading.column_names import matching_names
+from userldp.pipelines.reading.text_formats import decoding
 
 _TOP_LINES = 5
+_DELIMITERS = ",;\t|"
 
 
 def read_domain(
@@ -66,7 +66,7 @@ def _lines(path: str, encoding: str | None) -> Iterator[str]:
 
 def _table_column(path: str, lines: Iterator[str], column: str) -> Iterator[str]:
     first = next((line for line in lines if line.strip(PADDING) and not re.match(r"sep=.$", line)), "")
-    delimiter = max(DELIMITERS, key=re.sub(r'"[^"]*"', "", first).count)
+    delimiter = max(_DELIMITERS, key=re.sub(r'"[^"]*"', "", first).count)
     if delimiter not in first and ".tsv" in path.lower():
         delimiter = "\t"
     rows = csv.reader(chain([first], lines), delimiter=delimiter, skipinitialspace=True, strict=True)

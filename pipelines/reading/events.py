@@ -9,10 +9,12 @@ import pyarrow as pa
 
 from ldp.errors import InputError
 from ldp.text import id_text
-from userldp.pipelines.reading.decoding import MAX_LINE_BYTES
-from userldp.pipelines.reading.json_records import cells, parse_record, text_batch
+from userldp.pipelines.reading.record_rows import NO_ELEMENT, record_rows, settled, text_table
 from userldp.pipelines.reading.roles import column_roles
+from userldp.pipelines.reading.text_formats.decoding import MAX_LINE_BYTES
+from userldp.pipelines.reading.text_formats.json_records import Broken, parse_record
 from userldp.pipelines.reading.times import TimeParser
+from userldp.transforms.records.arrow_text import one_array
 
 
 def parse_events(
@@ -25,34 +27,53 @@ def parse_events(
     count_column: str | None = None,
     other_columns: Mapping[str, str] | None = None,
 ) -> tuple[pa.RecordBatch, dict[int, str]]:
-    """A row for each good message, in order, and by position the reason why each other one is not.
+    """The rows of the good messages, in order, and by position the reason why each other one is not good.
 
-    No message can make this raise, since a stream would meet it again at every retry. Ids come out in
-    their canonical spelling, and null for nobody.
+    A message has one row, or one for each element if its item is in a list. An item that cannot be read is
+    null, so that its user still counts. Ids come out in their canonical spelling, and null for nobody.
+    No message can make this raise, since a stream would meet it again at every retry.
     """
     columns = column_roles(user_column, item_column, time_column, count_column, other_columns)
     rows, positions, rejected = [], [], {}
     for position, message in enumerate(messages):
         try:
-            user, *others = cells(parse_record(_decoded(message)), columns.values())
-            rows.append([id_text(user), *others])
-            positions.append(position)
+            own = _rows(message, columns)
+            rows += own
+            positions += [position] * len(own)
         except InputError as problem:
             rejected[position] = str(problem)
-    batch = text_batch(rows, columns)
+    table = settled(text_table(rows, columns))[0]
+    batch = pa.record_batch({role: one_array(table[role]) for role in table.column_names})
     if time_column is not None:
         parser = TimeParser(time_format, time_zone)
         times = parser.parse(batch["time"], refuse_ambiguous=False)
         for row in np.flatnonzero(times.is_null().to_numpy(zero_copy_only=False)):
-            rejected[positions[row]] = parser.reason(batch["time"].slice(row, 1))
-        batch = batch.set_column(batch.schema.get_field_index("time"), "time", times).filter(times.is_valid())
+            if positions[row] not in rejected:
+                rejected[positions[row]] = parser.reason(batch["time"].slice(row, 1))
+        batch = batch.set_column(batch.schema.get_field_index("time"), "time", times)
+        batch = batch.filter(~np.isin(positions, list(rejected)))
     return batch, dict(sorted(rejected.items()))
+
+
+def _rows(message: bytes, columns: Mapping[str, str]) -> list[list[str | None]]:
+    record = parse_record(_decoded(message))
+    if isinstance(record, Broken):
+        raise InputError(record.reason if _is_unicode(message) else "not valid UTF-8")
+    rows = record_rows(record, columns)
+    for row in rows:
+        if row[0] is None and row[-1] not in (None, NO_ELEMENT):
+            raise InputError(row[-1])
+        row[0] = id_text(row[0])
+        row[-1] = row[-1] if row[-1] == NO_ELEMENT else None
+    return rows
+
+
+def _is_unicode(message: bytes) -> bool:
+    return message.decode(errors="replace").encode() == message
 
 
 def _decoded(message: bytes) -> str:
     if len(message) > MAX_LINE_BYTES:
         raise InputError(f"longer than the limit of {MAX_LINE_BYTES >> 20} MiB")
-    try:
-        return message.decode().removeprefix("\ufeff")
-    except UnicodeDecodeError:
-        raise InputError("not valid UTF-8") from None
+    # A bad byte becomes half a surrogate pair, which spoils only the value that holds it.
+    return message.decode(errors="surrogateescape").removeprefix("\ufeff")

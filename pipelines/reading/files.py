@@ -9,9 +9,15 @@ import io
 import lzma
 import os
 import re
+import shutil
+import tempfile
+import weakref
+import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import lru_cache
+from itertools import islice
 from pathlib import PurePath
 from typing import IO, Any
 from urllib.parse import unquote
@@ -22,12 +28,28 @@ from ldp.errors import InputError
 
 _WILDCARD = re.compile(r"[*?[]")
 _NOT_DATA = re.compile(r"[_.][^=]*|~\$.*|readme.*|.*\.(md|crc)|thumbs\.db|desktop\.ini", re.IGNORECASE)
+_ZIP_DAMAGE = (zipfile.BadZipFile, EOFError, OSError, ValueError, zlib.error, lzma.LZMAError)
 _COMPRESSIONS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh[1-9](1AY&SY|\x17rE8P)": bz2.open,
     rb"\xfd7zXZ\x00": lzma.open,
+    rb"\x04\x22\x4d\x18": lambda raw: pa.CompressedInputStream(raw, "lz4"),
     rb"\x28\xb5\x2f\xfd": lambda raw: pa.CompressedInputStream(raw, "zstd"),
 }
+
+
+class Inside(str):
+    """What messages call bytes that lie elsewhere: a member of a zip, or saved standard input."""
+
+    file: str
+    member: str | None
+    listing: object  # the same for all members that one listing found
+
+    @classmethod
+    def of(cls, name: str, file: str, member: str | None = None, listing: object = None) -> Inside:
+        inside = cls(name)
+        inside.file, inside.member, inside.listing = file, member, listing
+        return inside
 
 
 def is_local(path: str) -> bool:
@@ -56,6 +78,8 @@ def partition_values(path: str) -> dict[str, str | None]:
 
 
 def open_file(path: str) -> IO[bytes]:
+    if isinstance(path, Inside):
+        return open_file(path.file) if path.member is None else _open_member(path)
     path = path.removeprefix("file://")
     try:
         if is_local(path):
@@ -81,15 +105,62 @@ def open_unpacked(path: str) -> Iterator[IO[bytes]]:
         if not raw.seekable():  # a pipe
             yield raw
             return
-        head = raw.read(10)
-        raw.seek(0)
-        unpack = next((unpack for magic, unpack in _COMPRESSIONS.items() if re.match(magic, head)), None)
+        unpack = None
         try:
+            unpack = _decompressor(raw)
             yield stack.enter_context(unpack(raw)) if unpack else raw
-        except (EOFError, OSError, zlib.error, lzma.LZMAError) as error:
-            if unpack is None or is_system_failure(error):
+        except (EOFError, OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
+            if (unpack is None and not isinstance(raw, zipfile.ZipExtFile)) or is_system_failure(error):
                 raise
             raise InputError(f"the compressed file {path} is cut short or damaged; copy it again") from error
+
+
+def is_packed(path: str) -> bool:
+    """Whether the file's content can be reached only by decompressing it from the start."""
+    if getattr(path, "member", None) is not None:
+        return True
+    with open_file(path) as raw:
+        return _decompressor(raw) is not None
+
+
+@contextmanager
+def open_anywhere(path: str) -> Iterator[Any]:
+    """A file's content for a reader that jumps about. A packed one is copied to a nameless file."""
+    if is_packed(path):
+        with open_unpacked(path) as stream, tempfile.TemporaryFile() as copy:
+            shutil.copyfileobj(stream, copy)
+            copy.seek(0)
+            yield copy
+    else:
+        path = getattr(path, "file", path)
+        with pa.OSFile(os.fsencode(path)) if is_local(path) else open_file(path) as source:
+            yield source
+
+
+@lru_cache(maxsize=2)
+def open_zip(path: str, listing: object, process: int) -> zipfile.ZipFile:
+    """Kept open, since a directory of many members is slow to read again for each of them."""
+    raw = open_file(path)
+    try:
+        archive = zipfile.ZipFile(raw)
+    except (*_ZIP_DAMAGE, NotImplementedError) as error:
+        raw.close()
+        raise InputError(f"the zip archive {path} is cut short or damaged; copy it again") from error
+    weakref.finalize(archive, raw.close)
+    return archive
+
+
+def is_data(relative: str) -> bool:
+    """False for what Spark, Hadoop and desktops leave beside the data, such as _SUCCESS and _temporary/."""
+    return not any(_NOT_DATA.fullmatch(part) for part in PurePath(relative).parts)
+
+
+def names_like(folder: str, pattern: str, most: int | None = None) -> list[str]:
+    """The files at `pattern` below a folder, hidden or not."""
+    if is_local(folder):
+        return list(islice(glob.iglob(os.path.join(glob.escape(folder), pattern)), most))
+    found = _file_system(folder).match([f"{folder.rstrip('/')}/{pattern}"], [most])[0]
+    return [file.path for file in found.metadata_list]
 
 
 def is_system_failure(error: BaseException) -> bool:
@@ -99,11 +170,32 @@ def is_system_failure(error: BaseException) -> bool:
     )
 
 
+def _decompressor(raw: IO[bytes]) -> Callable[[IO[bytes]], Any] | None:
+    head = raw.read(10)
+    raw.seek(0)
+    return next((unpack for magic, unpack in _COMPRESSIONS.items() if re.match(magic, head)), None)
+
+
+def _open_member(path: Inside) -> IO[bytes]:
+    archive = open_zip(path.file, path.listing, os.getpid())
+    try:
+        return archive.open(str(path.member))
+    except NotImplementedError:
+        raise InputError(
+            f"{path} is compressed in a way that Python cannot read; unpack the archive"
+        ) from None
+    except RuntimeError:
+        raise InputError(f"{path} is encrypted; unpack the archive with its password") from None
+    except _ZIP_DAMAGE as error:
+        raise InputError(f"the zip archive {path.file} is cut short or damaged; copy it again") from error
+
+
 def _find_local(path: str) -> dict[str, int]:
     if os.path.exists(path) and not os.path.isdir(path):
         if not os.path.isfile(path):
             raise InputError(
-                f"{path} is a pipe or a device, and a log is read more than once; save it to a file"
+                f"{path} is a pipe or a device, and a log is read more than once; save it to a file, "
+                "or give - and send it to standard input"
             )
         return {os.path.abspath(path): os.path.getsize(path)}
     if os.path.isdir(path):
@@ -112,7 +204,7 @@ def _find_local(path: str) -> dict[str, int]:
         root, matches = _fixed_folder(path), glob.glob(path, recursive=True)
     found = {}
     for name in (name for match in matches for name in _files_under(match)):
-        if _is_data(os.path.relpath(name, root or "."), path):
+        if is_data(os.path.relpath(name, root or ".")):
             if not os.path.isfile(name):
                 raise InputError(f"{name} is a broken link or not a file; mend or remove it")
             found[os.path.realpath(name)] = os.path.abspath(name)  # a file reached twice is read once
@@ -148,7 +240,7 @@ def _find_remote(path: str) -> dict[str, int]:
         return sizes
     root = _fixed_folder(path) if _WILDCARD.search(path) else path
     sizes |= match(path.rstrip("/") + "/**")  # a bucket has no folders, so Beam does not descend by itself
-    return {name: size for name, size in sizes.items() if _is_data(name[len(root) :].lstrip("/"), path)}
+    return {name: size for name, size in sizes.items() if is_data(name[len(root) :].lstrip("/"))}
 
 
 def _file_system(path: str) -> Any:
@@ -164,13 +256,3 @@ def _file_system(path: str) -> Any:
 
 def _fixed_folder(pattern: str) -> str:
     return os.path.dirname(_WILDCARD.split(pattern)[0])
-
-
-def _is_data(relative: str, path: str) -> bool:
-    """False for what Spark, Hadoop and desktops leave beside the data, such as _SUCCESS and _temporary/."""
-    parts = PurePath(relative).parts
-    if {"_delta_log", ".hoodie"} & set(parts) or relative.endswith(".metadata.json"):
-        raise InputError(
-            f"{path} is a Delta, Hudi or Iceberg table, whose files keep deleted rows; export it to Parquet"
-        )
-    return not any(_NOT_DATA.fullmatch(part) for part in parts)

@@ -1,29 +1,51 @@
-"""An event log: any mix of Parquet, CSV and JSON files, as Arrow batches of user, item and time."""
+"""An event log: any mix of files, as Arrow batches with a column for each role, such as user and item."""
 
 from __future__ import annotations
 
 import os
-import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field, replace
-from functools import partial
+from dataclasses import dataclass, field
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from ldp.errors import InputError
-from userldp.pipelines.reading import decoding, delimited, json_document, json_lines, json_records, parquet
-from userldp.pipelines.reading.files import find_files, open_file, open_unpacked
-from userldp.pipelines.reading.roles import column_roles
-from userldp.pipelines.reading.source_file import Rows, SourceFile
+from userldp.pipelines.reading.binary_formats import delta
+from userldp.pipelines.reading.column_names import likely_count_column
+from userldp.pipelines.reading.formats import plan_file
+from userldp.pipelines.reading.log_files import is_delta_table, local_form, log_files
+from userldp.pipelines.reading.roles import column_roles, missing_column
+from userldp.pipelines.reading.source_file import BATCH_ROWS, FilePlan, Reader, SourceFile
+from userldp.pipelines.reading.text_formats import decoding
+from userldp.pipelines.reading.text_formats.dialect import Dialect
 from userldp.pipelines.reading.times import TimeParser
-from userldp.transforms.records.arrow_text import as_text, is_text, one_array
+from userldp.transforms.records.arrow_text import as_text, column_text, is_text, one_array
 from userldp.transforms.records.figures import DEFAULT_MAX_BAD_SHARE, LogFigures
 
 _FILES_OPENED_AT_ONCE = 8
-_USUAL_COMPRESSION = 5
-_PLACEHOLDERS = ("NULL", "null", "None", "NA", "N/A", "#N/A", "<NA>", "Total", "TOTAL", "\\N")
+# In lower case. The last ones are the heading of a file that was said to have none.
+_PLACEHOLDERS = (
+    *(
+        "null",
+        "(null)",
+        "<null>",
+        "none",
+        "(none)",
+        "nil",
+        "<nil>",
+        "na",
+        "n/a",
+        "#n/a",
+        "<na>",
+        "\\n",
+        "-",
+        "?",
+    ),
+    *("undefined", "(not set)", "unknown", "anonymous", "guest", "total", "grand total"),
+    *("id", "user", "user_id", "userid", "user id"),
+)
+_NIL_UUID = "00000000-0000-0000-0000-000000000000"
 
 
 @dataclass(frozen=True)
@@ -32,7 +54,8 @@ class Split:
 
     file: SourceFile
     rows: int  # exact for Parquet, an estimate for text
-    reader: Callable[[SourceFile], Iterator[Rows]] = field(repr=False)
+    reader: Reader = field(repr=False)
+    likely_count: str | None = None  # a column that is not read, and seems to hold counts
 
     @property
     def path(self) -> str:
@@ -41,7 +64,11 @@ class Split:
 
 @dataclass(frozen=True)
 class Log:
-    """`path` is a file, a glob or a folder. Times are read only if `time_column` is given."""
+    """`path` is a file, a glob, a folder, a Delta table, or "-" for standard input.
+
+    Times are read only if `time_column` is given, and counts only if `count_column` is. `columns`,
+    `delimiter` and `quoting` describe delimited text, and leave the log's other files as they are.
+    """
 
     path: str
     user_column: str = "user_id"
@@ -54,6 +81,9 @@ class Log:
     ignore: tuple[str, ...] = ()  # files in the log's folder that are no part of it
     count_column: str | None = None
     other_columns: Mapping[str, str] = field(default_factory=dict, hash=False)  # by role
+    columns: str | Sequence[str] | None = field(default=None, hash=False)  # of files without a header
+    delimiter: str | None = None
+    quoting: str | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "path", os.fspath(self.path))
@@ -61,7 +91,7 @@ class Log:
             raise InputError(
                 f"`max_bad_share` is {self.max_bad_share}; give a share from 0 to 1, such as 0.05"
             )
-        _ = self.roles
+        self._file(self.path)
         decoding.check_encoding(self.encoding)
         TimeParser(self.time_format, self.time_zone)
 
@@ -74,46 +104,50 @@ class Log:
 
     def splits(self) -> list[Split]:
         """Opens every file and checks its columns, so that most bad input is refused before a job starts."""
-        sizes = find_files(self.path)
-        ignored = {os.path.abspath(path) for path in self.ignore} if len(sizes) > 1 else set()
-        files = [
-            SourceFile(path, self.roles, self.encoding)
-            for path in sizes
-            if os.path.abspath(path) not in ignored
-        ]
-        # In a bucket each file costs round trips, and a template's launcher has minutes for all of them.
-        with ThreadPoolExecutor(_FILES_OPENED_AT_ONCE) as pool:
-            splits = [
-                split
-                for own in pool.map(_file_splits, files, [sizes[file.path] for file in files])
-                for split in own
-            ]
-        if not splits:
+        plans = [(file, plan) for file, plan in self._plans() if plan.parts]
+        if not plans:
             raise InputError(f"the log {self.path} is empty; give a file with at least one row")
-        return splits
+        for role in plans[0][1].absent:
+            if all(role in plan.absent for _, plan in plans):
+                raise missing_column(plans[0][0].path, role, self.roles[role], plans[0][1].names)
+        return [split for file, plan in plans for split in splits_of(file, plan)]
 
     def read(self, split: Split) -> Iterator[tuple[pa.RecordBatch, LogFigures]]:
         """Batches of at most about a million rows, each with the figures of the rows skipped beside it.
 
         Ids and items keep the type they were stored in, which may differ from one batch to the next.
+        A batch in which a list of items was empty has a count column, even if the log has none.
         """
-        roles = self.roles
-        from_folders = SourceFile(split.path, roles).partitions()
+        from_folders = split.file.partitions()
+        likely_counts = () if split.likely_count is None else (split.likely_count,)
         for table, figures in split.reader(split.file):
-            columns = {
-                role: one_array(table[role])
-                if role in table.column_names
-                else _repeated(from_folders.get(role), len(table))
-                for role in roles
-            }
-            batch = pa.record_batch(columns)
-            figures += LogFigures(placeholder_ids=_placeholder_ids(batch["user"]))
+            roles = dict.fromkeys([*self.roles, *table.column_names])
+            batch = pa.record_batch({role: _column(table, role, from_folders.get(role)) for role in roles})
+            figures += LogFigures(
+                placeholder_ids=_placeholder_ids(batch["user"]), likely_counts=likely_counts
+            )
             if self.time_column is not None:
                 batch, untimed = self._with_times(batch, split.path)
                 figures += untimed
-            for start in range(0, max(len(batch), 1), parquet.BATCH_ROWS):
-                yield batch.slice(start, parquet.BATCH_ROWS), figures
+            for start in range(0, max(len(batch), 1), BATCH_ROWS):
+                yield batch.slice(start, BATCH_ROWS), figures
                 figures = LogFigures()
+
+    def _file(self, path: str) -> SourceFile:
+        return SourceFile(
+            path, self.roles, self.encoding, Dialect.checked(self.columns, self.delimiter, self.quoting)
+        )
+
+    def _plans(self) -> list[tuple[SourceFile, FilePlan]]:
+        if is_delta_table(self.path):
+            table = self._file(local_form(self.path))
+            return [(table, delta.plan(table))]
+        sizes = log_files(self.path, self.ignore)
+        # In a bucket each file costs round trips, and a template's launcher has minutes for all of them.
+        with ThreadPoolExecutor(_FILES_OPENED_AT_ONCE) as pool:
+            files = map(self._file, sizes)
+            found = pool.map(lambda file: plan_file(file, sizes[file.path], len(sizes) > 1), files)
+            return [planned for own in found for planned in own]
 
     def _with_times(self, batch: pa.RecordBatch, path: str) -> tuple[pa.RecordBatch, LogFigures]:
         parser = TimeParser(self.time_format, self.time_zone)
@@ -133,43 +167,30 @@ class Log:
         return timed.filter(times.is_valid()), figures
 
 
-def _file_splits(file: SourceFile, size: int) -> list[Split]:
-    """The format is told from the content, and from the name only where the content's start is damaged."""
-    with open_file(file.path) as raw:
-        head = raw.read(4)
-    if head in (b"PAR1", b"PARE") or (len(head) < 4 and file.path.endswith(".parquet")):
-        return [
-            Split(file, rows, partial(parquet.read, row_groups=groups)) for groups, rows in parquet.plan(file)
-        ]
-    with open_unpacked(file.path) as unpacked:
-        size *= 1 if unpacked.read(4) == head else _USUAL_COMPRESSION
-    start = decoding.read_start(file.path, file.encoding)
-    if not start.text.strip():
-        return []
-    reader: Callable[[SourceFile], Iterator[Rows]]
-    if re.match(rb'\s*(\{\s*["}]|\[\s*[][{])', start.text) or _is_json_below_junk(file, start.text):
-        layout = json_document if json_document.is_document(start) else json_lines
-        file = replace(file, columns=json_records.find_columns(file, layout.records(file)))
-        if not file.columns:
-            return []
-        reader = layout.read
-        records = start.text.count(b"{" if layout is json_document else b"\n")
-    else:
-        reader = partial(delimited.read, header=delimited.find_header(file, start))
-        records = start.text.count(b"\n")
-    return [Split(file, max(1, size * records // len(start.text)), reader)]
+def splits_of(file: SourceFile, plan: FilePlan) -> list[Split]:
+    likely_count = likely_count_column(plan.names, file.columns)
+    return [Split(file, rows, reader, likely_count) for rows, reader in plan.parts]
 
 
-def _is_json_below_junk(file: SourceFile, start: bytes) -> bool:
-    named = re.search(r"\.(nd)?jsonl?(\.\w+)?$", file.path, re.IGNORECASE)
-    return bool(named) or 2 * start.count(b'\n{"') > start.count(b"\n")
+def _column(table: pa.Table, role: str, from_folder: str | None) -> pa.Array:
+    """A folder's name gives the value wherever the file gives none."""
+    if role not in table.column_names:
+        return pa.repeat(pa.scalar(from_folder, pa.string()), len(table))
+    cells = one_array(table[role])
+    if from_folder is None or not cells.null_count:
+        return cells
+    return (as_text if role == "user" else column_text)(cells).fill_null(from_folder)
 
 
 def _placeholder_ids(ids: pa.Array) -> tuple[str, ...]:
-    if not is_text(ids.type) or (pc.min(pc.binary_length(ids)).as_py() or 0) > max(map(len, _PLACEHOLDERS)):
+    if pa.types.is_dictionary(ids.type):
+        ids = one_array(ids.dictionary)
+    if not is_text(ids.type) or not len(ids):
         return ()
-    return tuple(ids.filter(pc.is_in(ids, pa.array(_PLACEHOLDERS))).unique().to_pylist())
-
-
-def _repeated(text: str | None, count: int) -> pa.Array:
-    return pa.repeat(pa.scalar(text, pa.string()), count)
+    lengths = pc.binary_length(ids)
+    shortest, longest = (length or 0 for length in pc.min_max(lengths).as_py().values())
+    found = [_NIL_UUID] if longest >= len(_NIL_UUID) and pc.any(pc.equal(ids, _NIL_UUID)).as_py() else []
+    if shortest <= max(map(len, _PLACEHOLDERS)):
+        words = ids.filter(pc.invert(pc.ascii_is_decimal(ids)))
+        found += words.filter(pc.is_in(pc.ascii_lower(words), pa.array(_PLACEHOLDERS))).unique().to_pylist()
+    return tuple(found)

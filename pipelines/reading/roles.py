@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping, Sequence
 
 from ldp.errors import InputError
+from ldp.text import quoted
 from userldp.pipelines.reading.column_names import name_key
+
+_NAMES_SHOWN = 12
 
 
 def column_roles(
@@ -17,7 +20,7 @@ def column_roles(
 ) -> dict[str, str]:
     """The column asked for by each role that is read, with the user first.
 
-    A role that several columns play is written with a suffix, as in "slice:region".
+    A role that several columns play is written with a suffix, as in "by:region".
     """
     named = {"user": user_column, "item": item_column, "time": time_column, "count": count_column}
     columns = {role: name for role, name in (named | dict(other_columns or {})).items() if name is not None}
@@ -27,6 +30,23 @@ def column_roles(
     return columns
 
 
+def has_subject(roles: Container[str]) -> bool:
+    """Whether one of these roles is what the question is about: the only one whose lists are opened."""
+    return "item" in roles or "value" in roles
+
+
 def option_of(role: str) -> str:
     """The option that names a role's column, as a message spells it."""
-    return f"`{role.partition(':')[0]}_column`"
+    return "`by`" if role.startswith("by:") else f"`{role}_column`"
+
+
+def missing_column(where: str, role: str, wanted: str, names: Sequence[str]) -> InputError:
+    """Names that resemble the one asked for are shown first, since an export can have hundreds."""
+    start = name_key(wanted)[:4]
+    if len(names) > _NAMES_SHOWN:
+        names = sorted(names, key=lambda name: (not name_key(name).startswith(start), name.count(".")))
+    shown = ", ".join(quoted(name, 40) for name in names[:_NAMES_SHOWN]) or "none"
+    more = ", …" if len(names) > _NAMES_SHOWN else ""
+    return InputError(
+        f"{where} has no column {wanted!r} (it has {shown}{more}); name one with {option_of(role)}"
+    )

@@ -1,25 +1,24 @@
-"""What every format's reader is given: a file, and the columns to find in it."""
+"""What every format's reader is given, and what it answers before it reads."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from ldp.errors import InputError
-from ldp.text import quoted
-from userldp.pipelines.reading.column_names import matching_names, name_key
-from userldp.pipelines.reading.decoding import UNDECODABLE, Chunk, wrong_encoding
+from userldp.pipelines.reading.column_names import first_step, matching_names, name_key, path_cuts
 from userldp.pipelines.reading.files import partition_values
-from userldp.pipelines.reading.roles import option_of
+from userldp.pipelines.reading.nested import select_roles
+from userldp.pipelines.reading.record_rows import Rows
+from userldp.pipelines.reading.roles import missing_column
+from userldp.pipelines.reading.text_formats.dialect import Dialect
 from userldp.transforms.records.figures import LogFigures
 
-# A table whose columns are named by role ("user", "item", "time"), and what was skipped on the way.
-Rows = tuple[pa.Table, LogFigures]
+__all__ = ["BATCH_ROWS", "FilePlan", "Reader", "Rows", "SourceFile"]
 
-_NAMES_SHOWN = 12
+BATCH_ROWS = 1 << 20
 
 
 @dataclass(frozen=True)
@@ -27,21 +26,18 @@ class SourceFile:
     path: str
     columns: Mapping[str, str]  # the name asked for, by role
     encoding: str | None = None
+    dialect: Dialect = field(default_factory=Dialect)
 
     def locate(self, names: Sequence[str]) -> dict[str, int]:
         """Where each role's column stands among `names`. A role may be absent if a folder's name gives it."""
         if missing := self.missing(names):
-            shown = ", ".join(quoted(name, 30) for name in names[:_NAMES_SHOWN]) or "none"
-            raise InputError(
-                f"{self.path} has no column {self.columns[missing[0]]!r} (it has {shown}"
-                f"{', …' if len(names) > _NAMES_SHOWN else ''}); name one with {option_of(missing[0])}"
-            )
+            raise missing_column(self.path, missing[0], self.columns[missing[0]], names)
         places = {}
-        for role, wanted in self.columns.items():
-            found = matching_names(names, wanted)
+        for role, path in self.columns.items():
+            found = next(filter(None, (matching_names(names, start) for start, _ in path_cuts(path))), [])
             if len(found) > 1:
                 raise InputError(
-                    f"{self.path} has {len(found)} columns named like {wanted!r}; rename all but one"
+                    f"{self.path} has {len(found)} columns named like {path!r}; rename all but one"
                 )
             if found:
                 places[role] = found[0]
@@ -49,29 +45,35 @@ class SourceFile:
 
     def missing(self, names: Sequence[str]) -> list[str]:
         """The roles that neither `names` nor the file's folders provide."""
-        absent = [role for role, wanted in self.columns.items() if not matching_names(names, wanted)]
+        absent = [role for role, path in self.columns.items() if not first_step(names, path)]
         from_folders = self.partitions() if len(absent) < len(self.columns) else {}
         return [role for role in absent if role not in from_folders]
+
+    def select(self, table: pa.Table) -> Rows:
+        """One column for each role that the file itself holds."""
+        stored = {role: self.columns[role] for role in self.locate(table.column_names)}
+        return select_roles(table, stored, self.path)
 
     def partitions(self) -> dict[str, str | None]:
         values = {name_key(name): value for name, value in partition_values(self.path).items()}
         return {role: values[key] for role, name in self.columns.items() if (key := name_key(name)) in values}
 
-    def unparsable(self, count: int, line: int, reason: str) -> LogFigures:
-        return LogFigures(unparsable=count, unparsable_examples=(f"line {line:,} of {self.path} ({reason})",))
+    def place(self, line: int, reason: str) -> str:
+        return f"line {line:,} of {self.path} ({reason})"
 
-    def without_undecodable(self, table: pa.Table, chunk: Chunk) -> Rows:
-        """Bytes without meaning matter only in the columns that are read."""
-        if not chunk.damaged:
-            return table, LogFigures()
-        kept = table
-        for name in table.column_names:
-            kept = kept.filter(
-                pc.invert(pc.match_substring(kept[name].cast(pa.string()), UNDECODABLE)).fill_null(True)
-            )
-        if len(kept) == len(table):
-            return table, LogFigures()
-        line = chunk.line_at(chunk.text.find(UNDECODABLE.encode()))
-        if self.encoding is None:
-            raise wrong_encoding(f"line {line:,} of {self.path}", None)
-        return kept, self.unparsable(len(table) - len(kept), line, f"not valid {self.encoding}")
+    def unparsable(self, count: int, salvaged: int, line: int, reason: str) -> LogFigures:
+        return LogFigures(
+            unparsable=count, salvaged=salvaged, unparsable_examples=(self.place(line, reason),)
+        )
+
+
+Reader = Callable[[SourceFile], Iterator[Rows]]
+
+
+@dataclass(frozen=True)
+class FilePlan:
+    """How a file is shared among workers: each part's number of rows, perhaps estimated, and its reader."""
+
+    parts: Sequence[tuple[int, Reader]] = ()
+    names: Sequence[str] = ()  # of the columns that it has
+    absent: Sequence[str] = ()  # roles that none of its records has, in a format without a schema

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import re
-from datetime import date, datetime, timedelta, timezone
+from datetime import date, datetime, timedelta, timezone, tzinfo
+from typing import Any
+from zoneinfo import ZoneInfo
 
 from ldp.errors import InputError
 from ldp.text import quoted
@@ -27,6 +29,7 @@ _CLOCK = re.compile(
 )
 _ISO_BASIC = re.compile(r"([0-9]{8})t?([0-9]{2})([0-9]{2})([0-9]{2})?(?![0-9])(.*)")
 _DATE = re.compile(r"([0-9]{1,4}|[a-z]+)[ ,./-]+([0-9]{1,2}|[a-z]+)[ ,./-]+([0-9]{1,4})\.?")
+_ZONE_NAME = re.compile(r"(?:\s|(?<=[0-9])\[)([A-Z][A-Za-z]+(?:/[A-Za-z][\w+-]*){1,2})\]?\s*$")
 _MAX_LENGTH = 100
 
 
@@ -38,6 +41,14 @@ def read_time(text: str, order: str | None = None) -> datetime:
     """The time, without a zone if the text names none. Raises ValueError if it is no time."""
     if len(text) > _MAX_LENGTH:
         raise ValueError("too long")
+    if named := _ZONE_NAME.search(text):
+        moment = read_time(text[: named.start()], order)
+        return moment if moment.tzinfo else moment.replace(tzinfo=_named_zone(named[1]))
+    if text.isascii() and text.isdigit() and is_like_date(int(text)):
+        raise AmbiguousDateError(
+            f"the time {quoted(text)} can be a date with its hour, or seconds since 1970; give `time_format` "
+            "as a pattern such as '%Y%m%d%H' or '%y%m%d%H%M', or as s"
+        )
     plain = _WEEKDAY.sub("", " ".join(text.lower().replace("\u2212", "-").split()))
     if basic := _ISO_BASIC.fullmatch(plain):
         if "t" not in plain and not basic[4]:
@@ -47,6 +58,25 @@ def read_time(text: str, order: str | None = None) -> datetime:
     day = _read_date(plain[: clock.start()] + (clock["year"] or "") if clock else plain, order, text)
     midnight = datetime(day.year, day.month, day.day)
     return (midnight + _since_midnight(clock)).replace(tzinfo=_zone(clock)) if clock else midnight
+
+
+def is_like_date(seconds: Any) -> Any:
+    """Whether a number, or each of an array, spells a date as in 2026012515, and as seconds is after 2032."""
+
+    def is_day(digits: Any) -> Any:
+        month, day = digits // 100 % 100, digits % 100
+        return (month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)
+
+    with_hour = is_day(seconds // 100) & (seconds % 100 <= 24) & (seconds < 2.1e9)
+    with_minute = is_day(seconds // 10**4) & (seconds // 100 % 100 < 24) & (seconds % 100 < 60)
+    return (seconds >= 1.97e9) & (seconds < 1e10) & (with_hour | with_minute)
+
+
+def _named_zone(name: str) -> tzinfo:
+    try:
+        return ZoneInfo(name)
+    except (KeyError, OSError):
+        raise ValueError("no such zone") from None
 
 
 def _since_midnight(clock: re.Match[str]) -> timedelta:

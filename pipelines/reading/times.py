@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 from ldp.arrays import Floats, Integers
 from ldp.errors import InputError
 from ldp.text import PADDING, quoted
-from userldp.pipelines.reading.time_text import DATE_ORDERS, AmbiguousDateError, read_time
+from userldp.pipelines.reading.time_text import DATE_ORDERS, AmbiguousDateError, is_like_date, read_time
 from userldp.transforms.records.arrow_text import column_text, one_array
 
 TIME_TYPE = pa.timestamp("ms", "UTC")
@@ -30,6 +30,7 @@ _SPREADSHEET_EPOCH_DAY = 25_569
 _EARLIEST, _LATEST = ((datetime(year, 1, 1, tzinfo=UTC) - _EPOCH) // _MILLISECOND for year in (1900, 2200))
 # From 1980 on, a number's size tells its unit, and none can be taken for digits such as 202601021530.
 _EARLIEST_UNLABELLED = (datetime(1980, 1, 1, tzinfo=UTC) - _EPOCH) // _MILLISECOND
+_NEVER_A_DATE = 1_900_000_000  # epoch seconds up to here cannot be digits such as 2026012515
 
 _ISO_TIME = r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d{1,6})?)?"
 _ARROW_READS = (
@@ -122,12 +123,18 @@ class TimeParser:
                 for unit, per_second in UNITS_PER_SECOND.items():
                     low, high = (float(edge * per_second // 1000) for edge in (_EARLIEST_UNLABELLED, _LATEST))
                     fits = (numbers >= low) & (numbers < high)
+                    if unit == "s" and numbers.max(where=fits, initial=0) > _NEVER_A_DATE:
+                        fits &= ~is_like_date(numbers) | (numbers % 1 != 0)
                     times[fits] = _milliseconds(numbers[fits], unit)
         times[values.is_null().to_numpy(zero_copy_only=False)] = np.nan
         return times
 
     def _from_text(self, text: pa.StringArray, refuse_ambiguous: bool) -> Floats:
         """Arrow reads the common spellings; Python reads each distinct value of the rest."""
+        if pc.any(
+            pc.or_(pc.starts_with(text, "CreateTime:"), pc.starts_with(text, "LogAppendTime:"))
+        ).as_py():
+            text = pc.replace_substring_regex(text, "^(Create|LogAppend)Time:", "")  # Kafka's console
         times = np.full(len(text), np.nan)
         unread = np.arange(len(text))
         for pattern, kind in () if self._has_pattern else _ARROW_READS:

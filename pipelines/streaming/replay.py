@@ -9,6 +9,7 @@ from apache_beam.transforms.window import TimestampedValue
 from apache_beam.utils.timestamp import Timestamp
 
 from userldp.pipelines.reading import Log
+from userldp.pipelines.reading.record_rows import with_counts
 from userldp.transforms.records.arrow_text import as_text, column_text, one_array
 from userldp.transforms.records.figures import LogFigures
 from userldp.transforms.streaming.schedule import Schedule
@@ -28,6 +29,8 @@ def read_events(log: Log) -> tuple[pa.RecordBatch, LogFigures]:
             batches.append(pa.record_batch(columns))
             figures += own + LogFigures(rows=len(batch), without_id=columns["user"].null_count)
     figures.check(log.max_bad_share)
+    if any("count" in batch.schema.names for batch in batches):
+        batches = [part for batch in batches for part in with_counts(pa.table(batch)).to_batches()]
     return pa.concat_batches(batches).sort_by("time"), figures
 
 

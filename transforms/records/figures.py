@@ -44,6 +44,10 @@ class LogFigures:
     values_below: int = 0  # the range
     values_above: int = 0
     long_items: int = 0  # too long to be discovered
+    salvaged: int = 0  # unparsable, but kept without an item for the sake of their id; these are in `rows`
+    unreadable: int = 0  # sound rows in which a cell other than the id was left empty
+    unreadable_examples: tuple[str, ...] = ()
+    likely_counts: tuple[str, ...] = ()  # columns that were not read, and are named like counts
 
     def __add__(self, other: LogFigures) -> LogFigures:
         sums = (getattr(self, field.name) + getattr(other, field.name) for field in fields(self))
@@ -52,7 +56,7 @@ class LogFigures:
 
     @property
     def total(self) -> int:
-        return self.rows + self.without_id + self.unparsable
+        return self.rows + self.without_id + self.unparsable - self.salvaged
 
     def troubles(self) -> dict[str, int]:
         """The number of rows with each trouble that occurred, by the name of its field."""
@@ -88,6 +92,18 @@ class LogFigures:
         if self.unparsable:
             lines.append(
                 f"skipped {self._share(self.unparsable)} that cannot be parsed{self._first_unparsable()}"
+            )
+        if self.salvaged:
+            lines.append(f"kept the user of {self.salvaged:,} of those rows, with an empty item")
+        if self.unreadable:
+            lines.append(
+                f"took as empty a cell that cannot be read in {self._share(self.unreadable)}, "
+                f"such as {self.unreadable_examples[0]}"
+            )
+        if self.likely_counts:
+            lines.append(
+                f"warning: each row counts once, though there is a column {quoted(self.likely_counts[0])}; "
+                f"if a row stands for that many records, give `count_column={self.likely_counts[0]!r}`"
             )
         if self.without_id:
             lines.append(f"skipped {self._share(self.without_id)} without a user id")

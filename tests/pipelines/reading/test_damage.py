@@ -11,17 +11,18 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ldp.errors import InputError
-from tests.pipelines.reading.support import FUZZ, parquet_bytes, read, write
+from tests.pipelines.reading.support import FUZZ, parquet_bytes, read, write, zip_bytes
 from tests.pipelines.reading.test_formats import ARRAY, CSV, LINES, SAVED
-from userldp.pipelines.reading import Log, decoding
-from userldp.pipelines.reading.json_records import MAX_DEPTH
+from userldp.pipelines.reading import Log
+from userldp.pipelines.reading.json_text import MAX_DEPTH
+from userldp.pipelines.reading.text_formats import decoding
 
 
 def nested(depth):
     return '{"user_id": 2, "item": "b", "more": ' + "[" * (depth - 1) + "]" * (depth - 1) + "}"
 
 
-@pytest.mark.parametrize("bad", [b"2", b"2,b,c", b'2,"b', b'"2,b', b'2,"b"c', b"\xff\x00\xfe"])
+@pytest.mark.parametrize("bad", [b"2", b'"2,b', b'"2,b"', b'"2"x,b,"', b"\xff\x00\xfe"])
 @pytest.mark.parametrize("last", [b"3,c", b'3,"c"'])
 def test_a_bad_csv_row_costs_only_itself(tmp_path, bad, last):
     rows, figures = read(write(tmp_path / "log", b"title\nuser_id,item\n1,a\n" + bad + b"\n" + last))
@@ -32,15 +33,12 @@ def test_a_bad_csv_row_costs_only_itself(tmp_path, bad, last):
 @pytest.mark.parametrize(
     "bad",
     [
-        '{"user_id": 2, "item": "b',
+        '{"user_id": 2',
         "null",
         "[2]",
         '{"user_id": [2], "item": "b"}',
-        r'{"user_id": 2, "item": "\udc00"}',
-        '{"user_id": ' + "9" * 5000 + ', "item": "b"}',
-        '{"user_id": 2, "item": "b"} {"user_id": 2, "item": "b"}',
-        nested(MAX_DEPTH + 1),
-        nested(100_000),
+        r'{"user_id": "\udc00", "item": "b"}',
+        "[" * 100_000,
     ],
     ids=lambda bad: bad[:40],
 )
@@ -51,9 +49,18 @@ def test_a_bad_json_line_costs_only_itself(tmp_path, bad):
     assert figures.unparsable_examples[0].startswith("line 2 of")
 
 
-def test_nesting_up_to_the_limit_is_read(tmp_path):
-    brackets_in_text = json.dumps({"user_id": 3, "item": "c", "more": '"[' * 500})
-    assert len(read(write(tmp_path / "log", nested(MAX_DEPTH) + "\n" + brackets_in_text))[0]) == 2
+@pytest.mark.parametrize(
+    "odd",
+    [
+        nested(MAX_DEPTH + 1),
+        nested(100_000),
+        json.dumps({"user_id": 2, "item": "b", "more": '"[' * 500}),
+        '{"user_id": 2, "item": "b", "more": ' + "9" * 5000 + "}",
+    ],
+    ids=len,
+)
+def test_a_value_that_is_not_read_cannot_spoil_its_row(tmp_path, odd):
+    assert read(write(tmp_path / "log", odd))[0] == [("2", "b")]
 
 
 def test_with_an_encoding_named_an_undecodable_row_is_a_bad_row(tmp_path):
@@ -81,7 +88,7 @@ REFUSED = {
     "json without the column": ('{"user_id": 1, "page": "a"}', "no column 'item'.*'page'"),
     "parquet without the column": (parquet_bytes({"user_id": [1]}), "no column 'item'"),
     "a column twice": ("user_id,item,item\n1,a,b\n", "2 columns"),
-    "a column of lists": (parquet_bytes({"user_id": [1], "item": [["a"]]}), "one item a row"),
+    "lists of ids": (parquet_bytes({"user_id": [[1]], "item": ["a"]}), "`user_column`.* holds lists"),
     "wrapped records": ('{"events": ' + ARRAY + "}", "wraps its records"),
     "cut parquet": (SAVED["parquet"][:-20], "cut short"),
     "parquet with bad text": (
@@ -94,7 +101,7 @@ REFUSED = {
     "array cut in a record": (ARRAY[:-9], "cut short"),
     "array cut between records": (ARRAY[:-1], "cut short"),
     "endless brackets": ("[" * 100_000, "nested deeper"),
-    "workbook": (b"PK\x03\x04" + bytes(50), "spreadsheet"),
+    "workbook": (zip_bytes({"[Content_Types].xml": "", "xl/workbook.xml": ""}), "spreadsheet"),
     "picture": (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(256)), "not Parquet, CSV or JSON"),
     "ids as a spreadsheet rounds them": ("user_id,item\n1.23457E+15,a\n", "lost digits"),
     "ids as large json floats": ('{"user_id": 1e20, "item": "a"}', "lost digits"),
@@ -154,7 +161,12 @@ def test_what_a_writer_wrote_is_read_back_wherever_chunks_end(
         text.write(json.dumps(records) if layout == "array" else "\n".join(map(json.dumps, records)))
     else:
         csv.writer(text, delimiter=layout).writerows([records[0], *(record.values() for record in records)])
-    assert read(write(tmp_path / "log", text.getvalue()))[0] == [tuple(record.values()) for record in records]
+    path, rows = write(tmp_path / "log", text.getvalue()), [tuple(record.values()) for record in records]
+    assert read(path, quoting="double")[0] == rows
+    try:
+        assert read(path)[0] == rows
+    except InputError as refusal:
+        assert "`quoting=" in str(refusal)  # noqa: PT017
 
 
 @FUZZ

@@ -12,7 +12,8 @@ from apache_beam.io.localfilesystem import LocalFileSystem
 
 from ldp.errors import InputError
 from tests.pipelines.reading.support import parquet_bytes, read, write
-from userldp.pipelines.reading import Log, parquet, read_domain
+from userldp.pipelines.reading import Log, read_domain
+from userldp.pipelines.reading.binary_formats import parquet
 
 FOLDER = {
     "_SUCCESS": b"",
@@ -106,7 +107,7 @@ def test_the_domain_may_lie_in_the_logs_folder(folder):
     [
         ("notes.txt", "hello", r"notes\.txt has no column"),
         ("part-3.parquet", "", "cut short"),
-        ("_delta_log/0.json", "{}", "deleted rows"),
+        ("_delta_log/0.json", "{}", "Delta table .* damaged"),
     ],
 )
 def test_a_folder_is_refused_for_one_bad_file(folder, name, content, cause):
@@ -146,7 +147,7 @@ def test_parquet_is_split_by_row_group_and_keeps_its_cheap_types(tmp_path, monke
 
 @pytest.mark.parametrize("row", ["1234,abc\n", '{"user_id": 1, "item": "a"}\n'])
 def test_text_has_its_rows_estimated_and_comes_in_bounded_batches(tmp_path, monkeypatch, row):
-    monkeypatch.setattr(parquet, "BATCH_ROWS", 10_000)
+    monkeypatch.setattr("userldp.pipelines.reading.log.BATCH_ROWS", 10_000)
     log = Log(write(tmp_path / "log", "user_id,item\n" * (row[0] != "{") + row * 50_000))
     (split,) = pickle.loads(pickle.dumps(log.splits()))
     assert split.rows == pytest.approx(50_000, rel=0.01)

@@ -9,8 +9,8 @@ import pyarrow as pa
 import pytest
 
 from ldp.errors import InputError
-from tests.pipelines.reading.support import parquet_bytes, read, write
-from userldp.pipelines.reading import decoding
+from tests.pipelines.reading.support import BINARY, parquet_bytes, read, table_bytes, write, zip_bytes
+from userldp.pipelines.reading.text_formats import decoding
 from userldp.transforms.records.figures import LogFigures
 
 ROWS = [("007", "NA"), ("7", "café"), ("7", "null"), (str(2**64 + 1), "007")]
@@ -41,7 +41,7 @@ SAVED = {
     "header in another case": " User_ID , ITEM\n" + BODY,
     "header as a comment": "# userId,item\n" + BODY,
     "joined files": CSV[: CSV.index("7,null")] + "\ufeffUser_ID,Item\n" + CSV[CSV.index("7,null") :],
-    "other order": "n,item,user_id\n" + each_row("1,{1},{0}"),
+    "other order": "no,item,user_id\n" + each_row("1,{1},{0}"),
     "all quoted": '"user_id","item"\n' + each_row('"{}","{}"'),
     "spaces beside quotes": '"user_id", "item"\n' + each_row(' "{}" , "{}"'),
     "quoted line breaks": '"a\nnote",user_id,item\n' + each_row('"x\n8,y\n""z""",{},{}'),
@@ -63,6 +63,7 @@ SAVED = {
     "keys that change case": LINES.replace('"user_id": "7"', '"userId": "7"', 1),
     "first keys in another case": LINES.replace('"item"', '"Item "', 1),
 }
+SAVED |= {kind: table_bytes(kind, RECORDS) for kind in BINARY[1:]} | {"zip": zip_bytes({"log.csv": CSV})}
 for name, text in {"csv": CSV, "json lines": LINES, "json array": ARRAY}.items():
     SAVED |= {
         name: text,
@@ -151,5 +152,5 @@ def test_an_id_that_may_stand_for_null_draws_a_warning(tmp_path):
     ],
 )
 def test_any_role_is_read_as_the_item_is(tmp_path, content):
-    roles = {"item_column": None, "count_column": "n", "other_columns": {"slice:region": "Region"}}
+    roles = {"item_column": None, "count_column": "n", "other_columns": {"by:region": "Region"}}
     assert read(write(tmp_path / "log", content), **roles)[0] == [("1", "3", "north")]

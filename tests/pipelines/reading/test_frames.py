@@ -12,7 +12,7 @@ import pyarrow.dataset as ds
 import pytest
 
 from ldp import InputError
-from userldp.pipelines.reading.frames import frame_table
+from userldp.pipelines.reading.frames import frame_rows
 from userldp.transforms.records.arrow_text import as_text, column_text, one_array
 
 ROLES = {"user": "id", "item": "page"}
@@ -95,7 +95,7 @@ def label(value):
 
 @pytest.mark.parametrize(("column", "texts"), READ, ids=label)
 def test_a_column_is_read_as_its_text(column, texts):
-    table, expected = frame_table(frame_of(column), ROLES), [*texts, texts[0], None]
+    table, expected = frame_rows(frame_of(column), ROLES)[0], [*texts, texts[0], None]
     assert as_text(table["user"]).to_pylist() == expected
     assert column_text(one_array(table["item"])).to_pylist() == expected
 
@@ -103,7 +103,7 @@ def test_a_column_is_read_as_its_text(column, texts):
 @pytest.mark.parametrize("column", REFUSED, ids=label)
 def test_a_column_without_an_exact_text_is_refused(column):
     with pytest.raises(InputError):
-        as_text(frame_table(frame_of(column), ROLES)["user"])
+        as_text(frame_rows(frame_of(column), ROLES)[0]["user"])
 
 
 @pytest.mark.parametrize(
@@ -113,7 +113,7 @@ def test_a_column_without_an_exact_text_is_refused(column):
 def test_ids_that_cannot_be_compared_are_refused(ids):
     frame = pd.DataFrame({"id": pd.Series(ids, dtype=getattr(ids, "dtype", object)), "page": "a"})
     with pytest.raises(InputError, match=r"lost digits|not valid Unicode"):
-        as_text(frame_table(frame, ROLES)["user"])
+        as_text(frame_rows(frame, ROLES)[0]["user"])
 
 
 def test_readers_datasets_lazy_frames_and_indexes_give_the_same_rows():
@@ -121,7 +121,7 @@ def test_readers_datasets_lazy_frames_and_indexes_give_the_same_rows():
     arrow = table, table.to_batches()[0], table.to_reader(2), ds.dataset(table), ds.dataset(table).scanner()
     indexed = table.to_pandas().set_index("id"), table.to_pandas().set_index(["page", "id"])
     for records in (*arrow, *indexed, pl.from_arrow(table).lazy()):
-        assert frame_table(records, ROLES).to_pydict() == {"user": [1, 2, 1], "item": ["a", "b", "a"]}
+        assert frame_rows(records, ROLES)[0].to_pydict() == {"user": [1, 2, 1], "item": ["a", "b", "a"]}
 
 
 @pytest.mark.parametrize(
@@ -139,4 +139,4 @@ def test_readers_datasets_lazy_frames_and_indexes_give_the_same_rows():
 )
 def test_what_is_no_table_with_these_columns_is_refused(records):
     with pytest.raises(InputError):
-        frame_table(records, ROLES)
+        frame_rows(records, ROLES)[0]

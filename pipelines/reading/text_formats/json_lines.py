@@ -10,16 +10,22 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.json
 
-from ldp.errors import InputError
 from ldp.text import EXACT_IN_DOUBLE, PADDING
-from userldp.pipelines.reading import decoding
-from userldp.pipelines.reading.decoding import Chunk
-from userldp.pipelines.reading.json_records import MAX_DEPTH, Parsed, is_too_deep, parse_record, tabulate
-from userldp.pipelines.reading.source_file import Rows, SourceFile, matching_names, name_key
-from userldp.transforms.records.arrow_text import column_text, one_array
+from userldp.pipelines.reading.column_names import matching_names, name_key
+from userldp.pipelines.reading.json_text import MAX_DEPTH, without_deep_parts
+from userldp.pipelines.reading.nested import holds_list_text
+from userldp.pipelines.reading.record_rows import with_counts
+from userldp.pipelines.reading.roles import has_subject
+from userldp.pipelines.reading.source_file import Rows, SourceFile
+from userldp.pipelines.reading.text_formats import decoding
+from userldp.pipelines.reading.text_formats.decoding import Chunk
+from userldp.pipelines.reading.text_formats.json_records import Broken, Parsed, parse_record, tabulate
+from userldp.pipelines.reading.text_formats.undecodable import without_undecodable
+from userldp.transforms.records.arrow_text import as_text, column_text, one_array
 from userldp.transforms.records.figures import LogFigures
 
 _PIECE_BYTES = 128 << 10
+_SIMPLE_KEY = re.compile(r"[\w -]+", re.ASCII)
 _ARROW_TYPES = {int: pa.int64(), float: pa.float64()}
 
 
@@ -30,11 +36,9 @@ def records(file: SourceFile) -> Iterator[Parsed]:
 
 def read(file: SourceFile) -> Iterator[Rows]:
     for chunk in decoding.read_chunks(file.path, file.encoding, decoding.CHUNK_BYTES):
-        table, figures = regular_table(file, chunk.text), LogFigures()
-        if table is None:
-            table, figures = _read_in_pieces(file, chunk)
-        table, undecodable = file.without_undecodable(table, chunk)
-        yield table, figures + undecodable
+        table = regular_table(file, chunk.text)
+        rows = _read_in_pieces(file, chunk) if table is None else (table, LogFigures())
+        yield without_undecodable(rows, file, chunk)
 
 
 def regular_table(file: SourceFile, text: bytes) -> pa.Table | None:
@@ -42,14 +46,18 @@ def regular_table(file: SourceFile, text: bytes) -> pa.Table | None:
     lines = _count_object_lines(text)
     if not lines:
         return None
+    first = parse_record(text[text.index(b"{") : text.index(b"\n", text.index(b"{"))].decode())
+    if isinstance(first, Broken):
+        return None
+    keys = [_spelling(first, name) for name in file.columns.values()]
+    if any(key not in first and not _SIMPLE_KEY.fullmatch(key) for key in keys):
+        return None
     try:
-        first = parse_record(text[text.index(b"{") : text.index(b"\n", text.index(b"{"))].decode())
-        keys = [_spelling(first, name) for name in file.columns.values()]
         schema = pa.schema([(key, _ARROW_TYPES.get(type(first.get(key)), pa.string())) for key in keys])
         options = pyarrow.json.ParseOptions(explicit_schema=schema, unexpected_field_behavior="ignore")
         table = pyarrow.json.read_json(pa.BufferReader(text), parse_options=options).select(keys)
         table.validate(full=True)
-    except (InputError, pa.ArrowException, UnicodeError):
+    except (pa.ArrowException, UnicodeError):
         return None
     if len(table) != lines:
         return None
@@ -58,7 +66,9 @@ def regular_table(file: SourceFile, text: bytes) -> pa.Table | None:
             return None
         if (column.null_count or key != name) and _has_other_spelling(text, key):
             return None
-    return table.rename_columns(list(file.columns))
+    table = table.rename_columns(list(file.columns))
+    subjects = [cells for role in file.columns if has_subject([role]) for cells in table[role].chunks]
+    return None if any(map(holds_list_text, subjects)) else table
 
 
 def _read_in_pieces(file: SourceFile, chunk: Chunk) -> Rows:
@@ -71,9 +81,14 @@ def _read_in_pieces(file: SourceFile, chunk: Chunk) -> Rows:
         if table is None:
             table, skipped = tabulate(file, _line_records(piece))
             figures += skipped
-        tables.append(pa.table({role: column_text(one_array(table[role])) for role in file.columns}))
+        tables.append(pa.table({role: _text(one_array(table[role]), role) for role in table.column_names}))
         start, line = end, piece.line_at(len(piece.text))
-    return pa.concat_tables(tables), figures
+    counted = any("count" in table.column_names for table in tables)
+    return pa.concat_tables(map(with_counts, tables) if counted else tables), figures
+
+
+def _text(cells: pa.Array, role: str) -> pa.Array:
+    return as_text(cells) if role == "user" and pa.types.is_floating(cells.type) else column_text(cells)
 
 
 def _spelling(record: Mapping[str, object], name: str) -> str:
@@ -83,7 +98,7 @@ def _spelling(record: Mapping[str, object], name: str) -> str:
 
 def _has_other_spelling(text: bytes, key: str) -> bool:
     """Whether a value that Arrow found missing may be there under another case, or nested."""
-    if not re.fullmatch(r"[\w -]+", key, re.ASCII):
+    if not _SIMPLE_KEY.fullmatch(key):
         return True
     stray = '[^",:a-z0-9_]*'
     alike = f'"{stray}{"[ _-]*".join(name_key(key))}{stray}"\\s*:'
@@ -103,10 +118,8 @@ def _count_object_lines(text: bytes) -> int:
     if (ends - starts).max(initial=0) > MAX_DEPTH:
         openers = np.flatnonzero((letters | 0x20) == ord("{"))  # "[" and "{" differ in one bit
         crowded = np.diff(np.searchsorted(openers, ends), prepend=0) > MAX_DEPTH
-        if any(
-            is_too_deep(text[start:end].decode())
-            for start, end in zip(starts[crowded], ends[crowded], strict=True)
-        ):
+        lines = (text[start:end].decode() for start, end in zip(starts[crowded], ends[crowded], strict=True))
+        if any(without_deep_parts(line) is not line for line in lines):
             return 0
     return len(starts)
 
@@ -114,7 +127,4 @@ def _count_object_lines(text: bytes) -> int:
 def _line_records(chunk: Chunk) -> Iterator[Parsed]:
     for line, text in enumerate(chunk.text.decode().split("\n"), chunk.first_line):
         if text := text.strip(PADDING + ",\x1a\x1e"):
-            try:
-                yield line, parse_record(text)
-            except InputError as problem:
-                yield line, problem
+            yield line, parse_record(text)

@@ -6,27 +6,21 @@ A document has no line at which to pick up again, so a slip in its syntax fails 
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import suppress
 
 import pyarrow as pa
 
 from ldp.errors import InputError
 from ldp.text import PADDING
-from userldp.pipelines.reading import decoding
-from userldp.pipelines.reading.decoding import Chunk
-from userldp.pipelines.reading.json_lines import regular_table
-from userldp.pipelines.reading.json_records import (
-    DECODER,
-    MAX_DEPTH,
-    TOO_DEEP,
-    Parsed,
-    as_record,
-    encoding_hint,
-    is_too_deep,
-    tabulate,
-)
+from userldp.pipelines.reading.json_text import DECODER, MAX_DEPTH, TOO_DEEP
 from userldp.pipelines.reading.source_file import Rows, SourceFile
+from userldp.pipelines.reading.text_formats import decoding
+from userldp.pipelines.reading.text_formats.decoding import Chunk
+from userldp.pipelines.reading.text_formats.json_lines import regular_table
+from userldp.pipelines.reading.text_formats.json_records import Parsed, as_record, encoding_hint, tabulate
+from userldp.pipelines.reading.text_formats.undecodable import without_undecodable
+from userldp.transforms.records.figures import LogFigures
 
 _BETWEEN_RECORDS = re.compile(r"[\s,]*")
 _NEXT_OBJECT = re.compile(r"\}\s*,\s*\{")
@@ -56,10 +50,8 @@ def read(file: SourceFile) -> Iterator[Rows]:
     for chunk in decoding.read_chunks(file.path, file.encoding, decoding.CHUNK_BYTES, b","):
         cursor.add(chunk)
         if (regular := cursor.regular_run()) is not None:
-            yield file.without_undecodable(regular, cursor.chunk)
-        table, figures = tabulate(file, cursor.records())
-        table, undecodable = file.without_undecodable(table, cursor.chunk)
-        yield table, figures + undecodable
+            yield without_undecodable((regular, LogFigures()), file, cursor.chunk)
+        yield without_undecodable(tabulate(file, cursor.records()), file, cursor.chunk)
     cursor.finish()
 
 
@@ -105,7 +97,7 @@ class _Cursor:
                 raise self._unreadable(TOO_DEEP) from None
             except ValueError:
                 return  # the next chunk may complete it
-            yield self.line, _checked(value, self.text[self.position : end])
+            yield self.line, as_record(value)
             self._move_to(end)
 
     def finish(self) -> None:
@@ -131,10 +123,3 @@ class _Cursor:
         return InputError(
             f"the value at line {self.line:,} of {self.file.path} is {reason}; mend it, or export JSON Lines"
         )
-
-
-def _checked(value: object, source: str) -> Mapping[str, object] | InputError:
-    try:
-        return InputError(TOO_DEEP) if is_too_deep(source) else as_record(value)
-    except InputError as problem:
-        return problem

@@ -1,0 +1,1 @@
+"""Logs stored with a schema: Parquet, ORC, Arrow, Avro and Delta tables."""

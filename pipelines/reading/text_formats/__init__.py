@@ -1,0 +1,1 @@
+"""Logs stored as text: CSV and its relatives, and JSON."""
