@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 from statistics import NormalDist
 from typing import Any
 
@@ -12,6 +13,8 @@ import numpy as np
 from ldp import normal
 from ldp.arrays import Floats
 from ldp.shrinkage import Posterior
+
+_BIASES = np.linspace(0, 4, 257)  # in standard errors; beyond the last, only one tail counts
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,10 +63,18 @@ class Estimate:
 def _reach(standard_error: Floats, bias: Floats, confidence: float) -> Floats:
     """The distance within which a normal error stays with this confidence, if its mean is `bias`."""
     error = np.maximum(standard_error, 1e-100)
-    low, high = np.zeros_like(error), bias - NormalDist().inv_cdf((1 - confidence) / 2) * error
-    for _ in range(14 if bias.any() and confidence < 1 - 1e-9 else 0):
+    return bias + error * np.interp(bias / error, _BIASES, _reach_beyond_bias(confidence))
+
+
+@lru_cache(maxsize=16)
+def _reach_beyond_bias(confidence: float) -> Floats:
+    """In standard errors, at each of `_BIASES`. It is convex, so a line between two points errs wide."""
+    high = np.full(len(_BIASES), -NormalDist().inv_cdf((1 - confidence) / 2))
+    low = -_BIASES
+    for _ in range(18 if confidence < 1 - 1e-9 else 0):
         middle = (low + high) / 2
-        missed = normal.cdf((bias - middle) / error) + normal.cdf((-bias - middle) / error)
+        missed = normal.cdf(-middle) + normal.cdf(-2 * _BIASES - middle)
+        missed[0] = 1  # with no bias, the first value is exact
         low, high = np.where(missed > 1 - confidence, (middle, high), (low, middle))
     return high
 

@@ -167,5 +167,6 @@ def _gain(budget: float, favoured: int) -> float:
     return max(float(chance) * _mean_of_best(favoured), 1e-100)
 
 
+@lru_cache(maxsize=16)
 def _best_favoured(budget: float) -> int:
     return max(range(1, COLUMNS + 1), key=lambda favoured: _gain(budget, favoured))

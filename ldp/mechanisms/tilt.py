@@ -41,8 +41,9 @@ class Tilt:
     @property
     def chance(self) -> Fraction:
         """Exactly how often the outcome is drawn among the favoured only."""
-        weight = Fraction(self._gain) * self.favoured_share
-        return weight / (1 + weight)
+        gain, per = self._gain.as_integer_ratio()
+        favoured, outcomes = self.favoured_share.as_integer_ratio()
+        return Fraction(gain * favoured, per * outcomes + gain * favoured)
 
     @property
     def epsilon(self) -> float:

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ldp.arrays import Floats
+from ldp.category_groups import CategoryGroups
 from ldp.mechanisms.frame import Frame
 from ldp.mechanisms.hashed_set import HashedSet
 from ldp.mechanisms.projection import Projection
@@ -61,59 +63,67 @@ class ClippingModel:
         """Whether a set holds all of a user's independent records, so that presence reveals the share."""
         return isinstance(mechanism, HashedSet) and mechanism.slots == self.iid_records
 
-    def loss(self, mechanism: Clipper, factor: float = 1.0) -> float:
-        """The mean weight that users lose at this multiple of the mechanism's limit."""
-        spread = self.distances if isinstance(mechanism, Projection) else self.item_shares
-        return min(spread.loss(factor * mechanism.limit), _MOST_LOSS)
+    def loss(self, mechanism: Clipper) -> float:
+        return float(self.losses(mechanism.kind, np.array(mechanism.limit)))
 
-    def predict(self, mechanism: Clipper, reports: float) -> PartEstimate:
-        """The variance and the bias that this many reports would leave."""
-        variance, loss = mechanism.variance(self.shares, reports), self.loss(mechanism)
-        if isinstance(mechanism, Projection):
-            bias = self._projection_bias(mechanism)
-            return PartEstimate(self.shares, variance / self._slope(mechanism) ** 2, bias)
-        if self.inverts(mechanism):
-            slope = np.maximum((1 - self.shares) ** (mechanism.slots - 1), 1e-6)
-            return PartEstimate(self.shares, variance / slope**2, np.zeros_like(variance))
+    def losses(self, kind: str, limits: Floats) -> Floats:
+        """The mean weight that users lose at each of these limits."""
+        spread = self.distances if kind == "projection" else self.item_shares
+        return np.minimum(spread.losses(limits), _MOST_LOSS)
+
+    def predict_projections(
+        self, example: Projection, radii: Floats, reports: float, groups: CategoryGroups
+    ) -> PartEstimate:
+        """The variance and the bias that this many reports would leave: by radius, and then by group."""
+        radii = radii[:, None]
+        loss, variance = self.losses("projection", radii), groups.mean(example.variance(self.shares, reports))
+        slope, shares = self._slope(radii, loss), groups.mean(self.shares)
+        direction = groups.mean(self.frame.scales * np.sqrt(self.frame.variation))
+        # The sum of the biases is at most the loss, times twice the TV between clipped users and the rest.
+        length = np.minimum(self.distances.excess(radii), 2 * loss / groups.total(direction))
+        # Users far away hold other items, so that every share rises as they lose weight.
+        diluted = _FAR_LOSS_MULTIPLE * self.distances.losses(_FAR_RADIUS * radii)
+        bias = self.lopsidedness / slope * np.sqrt((length * direction) ** 2 + (diluted * shares) ** 2)
+        return PartEstimate(shares, variance * (radii / example.radius / slope) ** 2, bias)
+
+    def predict_sets(self, sets: Sequence[HashedSet], reports: float, groups: CategoryGroups) -> PartEstimate:
+        """The same by set mechanism, and then by group."""
+        shares, limits = groups.mean(self.shares), np.array([[own.limit] for own in sets])
+        loss, variance = self.losses("set", limits), np.array([own.variance(shares, reports) for own in sets])
         # A category near the limit may hold any amount beyond it.
-        fullness = np.minimum(self.shares * mechanism.slots, 1)
-        beyond = fullness**2 * (self.shares + fullness**2 * loss) / 2
-        return PartEstimate(self.shares, variance, loss * self._lost_parts() + beyond)
+        fullness = np.minimum(shares / limits, 1) ** 2
+        bias = loss * groups.mean(self._lost_parts()) + fullness * (shares + fullness * loss) / 2
+        for row, own in enumerate(sets):
+            if self.inverts(own):
+                variance[row] /= np.maximum((1 - shares) ** (own.slots - 1), 1e-6) ** 2
+                bias[row] = 0
+        return PartEstimate(shares, variance, bias)
 
     def read(self, mechanism: Clipper, tally: Tally) -> PartEstimate:
         """The tally's estimate, corrected for what clipping is expected to have done."""
-        raw, predicted = mechanism.read(tally), self.predict(mechanism, tally.reports)
+        raw, loss, each = mechanism.read(tally), self.loss(mechanism), CategoryGroups.singly(len(self.shares))
         if isinstance(mechanism, Projection):
-            change = (raw - mechanism.frame.centre) / self._slope(mechanism)
+            radius, centre = np.array([mechanism.radius]), mechanism.frame.centre
+            predicted = self.predict_projections(mechanism, radius, tally.reports, each)
+            change = (raw - centre) / self._slope(radius, np.array(loss))
             # The slope is only known so well, which matters where the centre was far off.
-            doubt = self.loss(mechanism) / (1 - self.loss(mechanism)) / 2
-            bias = np.hypot(predicted.bias, doubt * (self.shares - mechanism.frame.centre))
-            return PartEstimate(mechanism.frame.centre + change, predicted.variance, bias).summing_to_one()
+            bias = np.hypot(predicted.bias[0], loss / (1 - loss) / 2 * (self.shares - centre))
+            return PartEstimate(centre + change, predicted.variance[0], bias).summing_to_one()
+        predicted = self.predict_sets([mechanism], tally.reports, each)
+        variance, bias = predicted.variance[0], predicted.bias[0]
         if self.inverts(mechanism):
             noise = mechanism.slots * np.sqrt(mechanism.variance(self.shares, tally.reports))
             absence = 1 - mechanism.slots * raw
             raw = 1 - np.maximum(absence, noise) ** (1 / mechanism.slots)
             # Where nearly everyone holds an item, its presence says little about its share.
             saturated = (absence < SATURATION_ERRORS * noise) & (mechanism.slots > 1)
-            return PartEstimate(raw, predicted.variance, np.where(saturated, 1.0, 0.0)).summing_to_one()
-        restored = raw + self.loss(mechanism) * self._lost_parts()
-        return PartEstimate(restored, predicted.variance, predicted.bias).summing_to_one()
+            return PartEstimate(raw, variance, np.where(saturated, 1.0, 0.0)).summing_to_one()
+        return PartEstimate(raw + loss * self._lost_parts(), variance, bias).summing_to_one()
 
-    def _slope(self, projection: Projection) -> float:
+    def _slope(self, radii: Floats, loss: Floats) -> Floats:
         """How far the mean clipped position moves when all users move by one unit."""
-        loss, variation = self.loss(projection), self.frame.variation
-        held_on_radius = max(self.distances.beyond(projection.radius) - loss, 0)
-        return max(1 - loss - held_on_radius * float(variation @ variation), 1 - _MOST_LOSS)
-
-    def _projection_bias(self, projection: Projection) -> Floats:
-        length = self.lopsidedness * self.distances.excess(projection.radius)
-        bias = length * self.frame.scales * np.sqrt(self.frame.variation)
-        # The sum of the biases is the loss, times twice the TV between clipped users and the rest.
-        most = 2 * self.lopsidedness * self.loss(projection)
-        bias *= min(1.0, most / max(bias.sum(), 1e-300))
-        # Users far away hold other items, so that every share rises as they lose weight.
-        diluted = self.lopsidedness * self.distances.loss(_FAR_RADIUS * projection.radius) * self.shares
-        return np.hypot(bias, _FAR_LOSS_MULTIPLE * diluted) / self._slope(projection)
+        variation, held_on_radius = self.frame.variation, np.maximum(self.distances.beyond(radii) - loss, 0)
+        return np.maximum(1 - loss - held_on_radius * (variation @ variation), 1 - _MOST_LOSS)
 
     def _lost_parts(self) -> Floats:
         """Where a set's loss falls: on any item for users of few records, else on the common ones."""

@@ -7,11 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ldp.arrays import Floats
+from ldp.category_groups import CategoryGroups
 from ldp.mechanisms.hashed_set import MOST_SLOTS, HashedSet
 from ldp.mechanisms.projection import Projection
 from ldp.mechanisms.round import Round
-from ldp.protocols.auto.clipping_model import Clipper, ClippingModel
-from ldp.protocols.auto.pilot_results import PilotResults
+from ldp.protocols.auto.clipping_model import ClippingModel
+from ldp.protocols.auto.pilot_results import PartEstimate, PilotResults, Task
 from ldp.protocols.paper.design import REGIMES, first_round, predicted_error
 
 CHECK_SHARE = 0.025  # of a main round that clips, who say how much it does
@@ -29,6 +30,8 @@ _BELOW_SURVEYED = (
 # The slots to try grow by √2, up to this multiple of what the items at this quantile of shares would fill.
 _MOST_SLOTS_FACTOR, _SMALL_ITEM_LEVEL = 1.5, 0.1
 _SLOTS = sorted({round(2 ** (step / 2)) for step in range(2, 25)})
+# Categories are priced together if the logarithms of their shares, and of their scales, agree this well.
+_SHARE_STEP, _SCALE_STEP = 0.3, 0.15
 
 
 @dataclass(frozen=True)
@@ -70,8 +73,12 @@ def _tv(candidate: Candidate) -> float:
 
 
 def predicted_tv(shares: Floats, squared_error: Floats) -> float:
+    return float(_predicted_errors(shares, squared_error).sum())
+
+
+def _predicted_errors(shares: Floats, squared_error: Floats) -> Floats:
     """After shrinkage, a category far below the noise errs by a part of its share, not by the noise."""
-    return float(np.sum((2 * np.pi / squared_error + 4 / np.maximum(shares, 1e-12) ** 2) ** -0.5))
+    return 1 / np.sqrt(2 * np.pi / squared_error + 4 / np.maximum(shares, 1e-12) ** 2)
 
 
 def choose(
@@ -87,44 +94,52 @@ def choose(
     If a mechanism that clips were chosen, the two shares of them would answer it and one-record.
     """
     task, users, model = results.task, max(users, 1), replace(model, shares=shares)
+    groups = CategoryGroups.by(np.log(shares + 1e-12) / _SHARE_STEP, np.log(model.frame.scales) / _SCALE_STEP)
+    shares = groups.mean(shares)
     one_record = task.oracle.variance(shares) + 1e-12
     unbiased_precision = (results.records + users * fallback_share) / one_record
 
-    def priced(mechanism: Clipper) -> Candidate:
-        own = model.predict(mechanism, users * clipping_share).summing_to_one()
+    def best_of(kind: str, limits: Floats, predicted: PartEstimate) -> tuple[int, float]:
+        own = predicted.summing_to_one(groups)
         precision = 1 / (own.variance + (_BIAS_PENALTY * own.bias) ** 2)
-        tv = predicted_tv(shares, 1 / (precision + unbiased_precision))
+        tvs = _predicted_errors(shares, 1 / (precision + unbiased_precision)) @ groups.sizes
         if task.iid_records is None:
-            doubt = (model.loss(mechanism) / _DOUBTFUL_LOSS) ** 2
-            tv += _FAR_WEIGHT * model.loss(mechanism, _FAR_FACTOR) + doubt * tv
-        return Candidate(mechanism, min(tv, 1.0) if task.mechanism == "auto" else tv)
+            doubt = (model.losses(kind, limits) / _DOUBTFUL_LOSS) ** 2
+            tvs += _FAR_WEIGHT * model.losses(kind, _FAR_FACTOR * limits) + doubt * tvs
+        tvs = np.minimum(tvs, 1.0) if task.mechanism == "auto" else tvs
+        return int(tvs.argmin()), float(tvs.min())
 
-    candidates = {kind: min(map(priced, own), key=_tv) for kind, own in _mechanisms(results, model).items()}
-    one_record_tv = predicted_tv(shares, one_record / (users + results.records))
+    candidates, reports = {}, users * clipping_share
+    if task.allows("projection"):
+        radii = _radii_to_try(results, model)
+        example = Projection.best(task.budget, model.frame, float(radii[0]), task.users)
+        best, tv = best_of("projection", radii, model.predict_projections(example, radii, reports, groups))
+        candidates["projection"] = Candidate(replace(example, radius=float(radii[best])), tv)
+    if task.allows("set"):
+        sets = _sets_to_try(task, model)
+        limits = np.array([own.limit for own in sets])
+        best, tv = best_of("set", limits, model.predict_sets(sets, reports, groups))
+        candidates["set"] = Candidate(sets[best], tv)
+    one_record_tv = float(_predicted_errors(shares, one_record / (users + results.records)) @ groups.sizes)
     return Choice(one_record_tv, candidates, forced=task.mechanism != "auto")
 
 
-def _mechanisms(results: PilotResults, model: ClippingModel) -> dict[str, list[Clipper]]:
-    task = results.task
-    kinds: dict[str, list[Clipper]] = {}
-    if task.allows("projection"):
-        least = max(
-            model.distances.quantile(_LEAST_RADIUS_LEVEL),
-            0.0 if task.iid_records else _BELOW_SURVEYED * results.distances.least_limit,
-        )
-        largest = _MOST_RADIUS_FACTOR * max(least, model.distances.quantile(_MOST_RADIUS_LEVEL))
-        radii = np.geomspace(least, largest, _RADIUS_COUNT)
-        kinds["projection"] = [
-            Projection.best(task.budget, model.frame, r, task.users) for r in radii.tolist()
-        ]
-    if task.allows("set"):
-        most = min(task.categories, _MOST_SLOTS_FACTOR / model.item_shares.quantile(_SMALL_ITEM_LEVEL))
-        # One slot is one-record with a worse oracle, so only `set` by name needs it.
-        slots = [1] * (task.mechanism == "set") + [count for count in _SLOTS if count <= max(most, 2)]
-        if task.iid_records is not None and 1 < task.iid_records <= MOST_SLOTS:
-            slots.append(task.iid_records)
-        kinds["set"] = [HashedSet.best(task.categories, task.budget, count, task.users) for count in slots]
-    return kinds
+def _radii_to_try(results: PilotResults, model: ClippingModel) -> Floats:
+    least = max(
+        model.distances.quantile(_LEAST_RADIUS_LEVEL),
+        0.0 if results.task.iid_records else _BELOW_SURVEYED * results.distances.least_limit,
+    )
+    largest = _MOST_RADIUS_FACTOR * max(least, model.distances.quantile(_MOST_RADIUS_LEVEL))
+    return least * (largest / least) ** (np.arange(_RADIUS_COUNT) / (_RADIUS_COUNT - 1))
+
+
+def _sets_to_try(task: Task, model: ClippingModel) -> list[HashedSet]:
+    most = min(task.categories, _MOST_SLOTS_FACTOR / model.item_shares.quantile(_SMALL_ITEM_LEVEL))
+    # One slot is one-record with a worse oracle, so only `set` by name needs it.
+    slots = [1] * (task.mechanism == "set") + [count for count in _SLOTS if count <= max(most, 2)]
+    if task.iid_records is not None and 1 < task.iid_records <= MOST_SLOTS:
+        slots.append(task.iid_records)
+    return [HashedSet.best(task.categories, task.budget, count, task.users) for count in slots]
 
 
 def with_paper(choice: Choice, results: PilotResults, shares: Floats, users: float) -> Choice:

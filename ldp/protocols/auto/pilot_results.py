@@ -8,6 +8,7 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from ldp.arrays import Floats, Integers
+from ldp.category_groups import CategoryGroups
 from ldp.mechanisms.clipping import MOST_SHIFTS
 from ldp.mechanisms.field_checks import require, require_count
 from ldp.mechanisms.one_record import OneRecord
@@ -77,10 +78,13 @@ class PartEstimate:
             own * self.bias + (1 - own) * other.bias,
         )
 
-    def summing_to_one(self) -> PartEstimate:
-        parts = self.squared_error / self.squared_error.sum()
-        variance = (1 - 2 * parts) * self.variance + parts**2 * self.variance.sum()
-        return PartEstimate(self.raw - parts * (self.raw.sum() - 1), variance, self.bias)
+    def summing_to_one(self, groups: CategoryGroups | None = None) -> PartEstimate:
+        """With `groups`, each array may hold several rows, of a value for each group."""
+        total = np.sum if groups is None else groups.total
+        squared_error = self.squared_error
+        parts = squared_error / total(squared_error)
+        variance = (1 - 2 * parts) * self.variance + parts**2 * total(self.variance)
+        return PartEstimate(self.raw - parts * (total(self.raw) - 1), variance, self.bias)
 
 
 @dataclass(frozen=True, eq=False)

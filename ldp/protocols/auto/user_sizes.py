@@ -12,6 +12,7 @@ from functools import cache
 from typing import ClassVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ldp.arrays import Floats, Integers, Mask
 from ldp.mechanisms.field_checks import require
@@ -22,6 +23,12 @@ SIZES = 2.0 ** (np.arange(-13 * 12, 24) / 12)  # twelve steps to each doubling
 # The family that is fitted: a log-normal bulk of users, and perhaps a group apart from it.
 _WIDTHS = np.array([0.04, 0.1, 0.2, 0.3, 0.45, 0.7, 1.1])  # standard deviations of the logarithm
 _APART_SHARES = np.append([0.0, 0.85, 0.7], 0.5 ** np.arange(1, 11))
+_PARTS = np.array([1 - _APART_SHARES, _APART_SHARES], dtype=np.float32)  # of the bulk and of the group
+_SQUARE_TERMS = np.stack([_PARTS[0] ** 2, 2 * _PARTS[0] * _PARTS[1], _PARTS[1] ** 2], axis=1) / -2
+_MIXING = _PARTS.copy()
+_MIXING[:, 0] *= len(_APART_SHARES) - 1  # even odds that there is no group apart
+_MOST_ERRORS = 1e5  # by which a rate may seem to miss, so that the squares fit a float32
+_LEAST_LOG_WEIGHT = -25.0  # less adds nothing, and numbers too small for a float32 are slow
 _NEAR_STEPS, _NEAR_WIDTH = 16, 2  # a group nearby is 2.5 times as large as the rest, and has the third width
 _FAR_SIZES = 1.0, 2.5  # of a user with a single item, common or rare
 # No real log follows the family exactly: a rate may be off by this part of it, counted up to this rate.
@@ -52,7 +59,7 @@ class SurveyAnswers:
     def __post_init__(self) -> None:
         columns = self.columns
         require(all(column.shape == (len(self.limits),) for column in columns), "misshapen answers")
-        usable = np.isfinite(columns).all() and np.all(self.limits > 0) and np.all(self.errors > 0)
+        usable = np.isfinite(columns).all() and (np.minimum(self.limits, self.errors) > 0).all()
         require(bool(usable), "answers out of range")
 
     @classmethod
@@ -113,41 +120,42 @@ class SizeDistribution:
     @classmethod
     def fit(cls, answers: SurveyAnswers) -> SizeDistribution:
         """The posterior mean over a family: a log-normal bulk, and perhaps a group apart, near or far."""
-        bulks, groups = _family()
-        seen = np.sqrt(
-            np.maximum(SIZES[:, None] ** 2 + answers.offsets, SIZES[:, None] ** 2 / _MOST_DISTANCE_CUT**2)
-        )
-        of_bulks = bulks @ yes_chance(seen, answers.limits)
-        # Axes: the share apart, where that group lies, the bulk, the question.
-        shares = _APART_SHARES[:, None, None, None]
-        expected = (1 - shares) * of_bulks + shares * of_bulks[groups]
-        variances = answers.errors**2 + (_MODEL_ERROR * np.clip(answers.rates, 0, _MOST_MODEL_RATE)) ** 2
-        misfit = ((expected - answers.rates) ** 2) @ (1 / variances)
-        weights = np.exp((misfit.min() - misfit) / 2)
-        # Users are seldom very alike, and to think so wrongly is costly. Nor do most lie beyond 1.
-        means = bulks @ SIZES
-        weights *= np.minimum(np.sqrt(means), means**-4)
-        weights[0] *= len(_APART_SHARES) - 1  # even odds that there is no group apart
-        weights /= weights.sum()
-        apart = np.tensordot(_APART_SHARES, weights, 1)
-        mixture = (weights.sum(axis=0) - apart).sum(axis=0) + np.bincount(
-            groups.ravel(), apart.ravel(), len(bulks)
-        )
-        return cls(SIZES, mixture @ bulks)
+        bulks, groups, odds = _family()
+        squares = SIZES[:, None] ** 2
+        seen = np.sqrt(np.maximum(squares + answers.offsets, squares / _MOST_DISTANCE_CUT**2))
+        errors = np.hypot(answers.errors, _MODEL_ERROR * np.clip(answers.rates, 0, _MOST_MODEL_RATE))
+        errors = np.maximum(errors, np.maximum(np.abs(answers.rates), 1) / _MOST_ERRORS)
+        gaps = (yes_chance(seen, answers.limits) - answers.rates) / errors
+        # In standard errors. Axes: the question, where the group apart lies, the bulk.
+        own = (bulks @ gaps.astype(np.float32)).T.copy()[:, None]
+        apart = own[:, 0].take(groups, axis=1)
+        # The share s apart misses by (1 - s)·own + s·apart, so three sums give its square for every s.
+        sums = np.broadcast_arrays((own * own).sum(axis=0), (own * apart).sum(axis=0), (apart**2).sum(axis=0))
+        fits = _SQUARE_TERMS @ np.reshape(sums, (3, -1))
+        fits -= fits.max()
+        weights = np.exp(np.maximum(fits, _LEAST_LOG_WEIGHT, out=fits), out=fits)
+        in_bulk, in_group = (_MIXING @ weights).reshape(2, *groups.shape) * odds
+        mixture = in_bulk.sum(axis=0) + np.bincount(groups.ravel(), in_group.ravel(), len(bulks))
+        masses = ((mixture / mixture.sum()).astype(np.float32) @ bulks).astype(np.float64)
+        return cls(SIZES, masses / masses.sum())
 
     def loss(self, limit: float) -> float:
-        return float(self.masses @ (1 - limit / np.maximum(self.sizes, limit)))
+        return float(self.losses(np.array(limit)))
+
+    def losses(self, limits: Floats) -> Floats:
+        limits = limits[..., None]
+        return (1 - limits / np.maximum(self.sizes, limits)) @ self.masses
 
     def rates(self, limits: Floats) -> Floats:
         """What a survey would find."""
         return self.masses @ yes_chance(self.sizes[:, None], limits)
 
-    def excess(self, limit: float) -> float:
-        """The mean length that is clipped off."""
-        return float(self.masses @ np.maximum(self.sizes - limit, 0))
+    def excess(self, limits: Floats) -> Floats:
+        """The mean length that each limit clips off."""
+        return np.maximum(self.sizes - limits[..., None], 0) @ self.masses
 
-    def beyond(self, limit: float) -> float:
-        return float(self.masses[self.sizes > limit].sum())
+    def beyond(self, limits: Floats) -> Floats:
+        return (self.sizes > limits[..., None]) @ self.masses
 
     def quantile(self, level: float) -> float:
         return float(
@@ -156,13 +164,17 @@ class SizeDistribution:
 
 
 @cache
-def _family() -> tuple[Floats, Integers]:
-    """Each bulk's masses on `SIZES`, and for each the bulks that stand for a group near it or far away."""
+def _family() -> tuple[NDArray[np.float32], Integers, Floats]:
+    """Each bulk's masses on `SIZES`, the bulks that stand for a group near it or far away, and their odds."""
     logs = np.log(SIZES)
     medians = np.flatnonzero(_FAR_SIZES[-1] >= SIZES)
-    bulks = np.exp(-(((logs - logs[medians, None, None]) / _WIDTHS[:, None]) ** 2) / 2)
-    bulks /= bulks.sum(axis=2, keepdims=True)
+    exponents = -(((logs - logs[medians, None, None]) / _WIDTHS[:, None]) ** 2) / 2
+    bulks = np.where(exponents > _LEAST_LOG_WEIGHT, np.exp(exponents), 0).reshape(-1, len(SIZES))
+    bulks /= bulks.sum(axis=1, keepdims=True)
     nearby = np.minimum(medians + _NEAR_STEPS, medians[-1]) * len(_WIDTHS) + _NEAR_WIDTH
     far = (np.searchsorted(SIZES, _FAR_SIZES, side="right") - 1) * len(_WIDTHS)
-    groups = np.stack(np.broadcast_arrays(nearby, nearby, *far))
-    return bulks.reshape(-1, len(SIZES)), np.repeat(groups, len(_WIDTHS), axis=1)
+    groups = np.repeat(np.stack(np.broadcast_arrays(nearby, *far)), len(_WIDTHS), axis=1)
+    # Users are seldom very alike, and to think so wrongly is costly. Nor do most lie beyond 1.
+    means = bulks @ SIZES
+    odds = np.outer([len(_FAR_SIZES), *[1] * len(_FAR_SIZES)], np.minimum(np.sqrt(means), means**-4))
+    return bulks.astype(np.float32), groups, odds
