@@ -7,8 +7,10 @@ import os
 import tempfile
 import time
 from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -17,6 +19,7 @@ from confluent_kafka import Producer
 
 from deploy.flink.broker import Broker
 from deploy.flink.cluster import Cluster
+from deploy.flink.first_release import COMMIT, unpack_first_release
 from deploy.flink.job import Job
 from deploy.flink.processes import interrupt_on_termination
 from ldp.releases.release import Window
@@ -26,6 +29,7 @@ ITEMS = [f"item{index}" for index in range(100)]
 RECORDS_PER_USER = 20
 PARTITIONS = 4
 WINDOWS = 10
+MILLION_EVENTS = 5
 WINDOW_SECONDS = 5
 LIVE_EVENTS_PER_SECOND = 5000
 GENERATOR = np.random.default_rng(0)
@@ -60,12 +64,14 @@ class Stream:
         self._producer = Producer({"bootstrap.servers": broker.address})
         self._sent = 0
 
-    def job(self, cluster: Cluster, windows: int) -> Job:
-        words: list[object] = ["stream", "--input", self._url, "--output", self._folder / self._name]
+    def job(self, cluster: Cluster, windows: int, code: Path | None = None) -> Job:
+        """Each job reads the topic from its start, into an output of its own."""
+        self._output = Path(tempfile.mkdtemp(dir=self._folder))
+        words: list[object] = ["stream", "--input", self._url, "--output", self._output]
         words += ["--domain", self._folder / "domain.txt", "--total-local-epsilon", 2 * windows]
         words += ["--window", f"{WINDOW_SECONDS}s", "--windows", windows, "--idle-timeout", "1h"]
         words += ["--first-window", self.window(0).start.isoformat()]
-        return Job(cluster, words, self._folder / f"{self._name}.log")
+        return Job(cluster, words, self._folder / f"{self._name}.log", code=code)
 
     def window(self, index: int) -> Window:
         start = datetime.fromtimestamp(self.start + WINDOW_SECONDS * index, UTC)
@@ -80,26 +86,62 @@ class Stream:
         self._producer.flush()
 
     def folder(self, index: int) -> str:
-        return window_folder(self._folder / self._name, self.window(index))
+        return window_folder(self._output, self.window(index))
 
     def released_at(self, index: int) -> float:
         return os.stat(self.folder(index)).st_ctime  # a release appears when its folder is renamed
 
 
+class Rates(NamedTuple):
+    """Events a second."""
+
+    running: float  # from the first window's release to the last
+    whole_job: float  # from the job's submission, so with the start of its workers
+
+
+class Backlog:
+    """A topic that is full before a job starts, which then reads as fast as it can."""
+
+    def __init__(self, broker: Broker, folder: Path, events: int) -> None:
+        self._stream = stream = Stream(broker, folder, "backlog", start=1_767_225_600)
+        slices = 50
+        each = events // WINDOWS // slices
+        self._per_window, self._users = each * slices, each * slices // RECORDS_PER_USER
+        for step in range((WINDOWS + 1) * slices + 1):
+            stream.send(each, self._users, stream.start + step * WINDOW_SECONDS / slices)
+
+    def read(self, cluster: Cluster, code: Path | None = None) -> Rates:
+        with self._stream.job(cluster, WINDOWS + 1, code) as job:
+            job.finish(seconds=3600)
+            submitted = job.details()["start-time"] / 1000
+        for index in range(WINDOWS + 1):
+            _expect_users(self._stream.folder(index), self._users)
+        first, last = self._stream.released_at(0), self._stream.released_at(WINDOWS)
+        return Rates(
+            self._per_window * WINDOWS / (last - first), self._per_window * (WINDOWS + 1) / (last - submitted)
+        )
+
+
+def _ours_and_released(cluster: Cluster, broker: Broker, folder: Path, events: int) -> tuple[Rates, Rates]:
+    """The first release goes second, so that it is the one to find Java warmed up."""
+    code, topic = unpack_first_release(folder), Backlog(broker, folder, events)
+    return topic.read(cluster), topic.read(cluster, code)
+
+
+def beside_release() -> tuple[float, float]:
+    """For `make bench`: the events a second of this code and of the first release, on the same backlog."""
+    with _engines() as engines:
+        ours, released = _ours_and_released(*engines, MILLION_EVENTS * 10**6)
+    return ours.running, released.running
+
+
 def backlog(cluster: Cluster, broker: Broker, folder: Path, events: int) -> Iterator[str]:
-    """The job reads as fast as it can. The first window is its warm-up."""
-    stream = Stream(broker, folder, "backlog", start=1_767_225_600)
-    slices = 50
-    each = events // WINDOWS // slices
-    users = each * slices // RECORDS_PER_USER
-    for step in range((WINDOWS + 1) * slices + 1):
-        stream.send(each, users, stream.start + step * WINDOW_SECONDS / slices)
-    with stream.job(cluster, WINDOWS + 1) as job:
-        job.finish(seconds=3600)
-    for index in range(WINDOWS + 1):
-        _expect_users(stream.folder(index), users)
-    counted, seconds = each * slices * WINDOWS, stream.released_at(WINDOWS) - stream.released_at(0)
-    yield f"stream, from a backlog: {counted / seconds:,.0f} events/s ({counted:,} in {seconds:.0f} s)"
+    rates = _ours_and_released(cluster, broker, folder, events)
+    for span, ours, released in zip(("once it runs", "with the job's start"), *rates, strict=True):
+        yield (
+            f"stream, from a backlog, {span}: {ours:,.0f} events/s, "
+            f"{ours / released:.1f} times the {released:,.0f} of commit {COMMIT}"
+        )
 
 
 def live(cluster: Cluster, broker: Broker, folder: Path) -> Iterator[str]:
@@ -132,26 +174,32 @@ def _expect_users(release: str | Path, users: int) -> None:
         raise RuntimeError(f"{release} counts {counted:,} users of {users:,}")
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=["batch", "backlog", "live"])
-    parser.add_argument("--million-rows", type=int, default=40, help="in the batch")
-    parser.add_argument("--million-events", type=int, default=5, help="in the backlog")
-    arguments = parser.parse_args()
+@contextmanager
+def _engines() -> Iterator[tuple[Cluster, Broker, Path]]:
     interrupt_on_termination()
-    print(f"{os.cpu_count()} cores, load {os.getloadavg()[0]:.1f} before the start", flush=True)
     with tempfile.TemporaryDirectory(prefix="userldp-flink-") as scratch:
         folder = Path(scratch)
         (folder / "domain.txt").write_text("\n".join(ITEMS))
         with Cluster(folder) as cluster, Broker(folder) as broker:
-            measures = {
-                "batch": batch(cluster, folder, arguments.million_rows * 10**6),
-                "backlog": backlog(cluster, broker, folder, arguments.million_events * 10**6),
-                "live": live(cluster, broker, folder),
-            }
-            for name in [arguments.only] if arguments.only else measures:
-                for line in measures[name]:
-                    print(line, flush=True)
+            yield cluster, broker, folder
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=["batch", "backlog", "live"])
+    parser.add_argument("--million-rows", type=int, default=40, help="in the batch")
+    parser.add_argument("--million-events", type=int, default=MILLION_EVENTS, help="in the backlog")
+    arguments = parser.parse_args()
+    print(f"{os.cpu_count()} cores, load {os.getloadavg()[0]:.1f} before the start", flush=True)
+    with _engines() as (cluster, broker, folder):
+        measures = {
+            "batch": batch(cluster, folder, arguments.million_rows * 10**6),
+            "backlog": backlog(cluster, broker, folder, arguments.million_events * 10**6),
+            "live": live(cluster, broker, folder),
+        }
+        for name in [arguments.only] if arguments.only else measures:
+            for line in measures[name]:
+                print(line, flush=True)
 
 
 if __name__ == "__main__":

@@ -18,14 +18,23 @@ class Job(Process):
     """Run one at a time: a job is recognized as the one that the cluster did not have before."""
 
     def __init__(
-        self, cluster: Cluster, words: Sequence[object], log: Path, flags: Sequence[str] | None = None
+        self,
+        cluster: Cluster,
+        words: Sequence[object],
+        log: Path,
+        flags: Sequence[str] | None = None,
+        code: Path | None = None,
     ) -> None:
-        """`flags` take the place of the cluster's own."""
+        """`flags` take the place of the cluster's own, and the packages in `code` of the installed ones."""
         self._cluster = cluster
         self._earlier = self._all_ids()
         command, *arguments = map(str, words)
         flags = cluster.beam_flags() if flags is None else flags
-        super().__init__([sys.executable, "-m", "userldp", command, *flags, *arguments], log)
+        program = [sys.executable, "-m", "userldp"]
+        if code is not None:
+            program = ["env", f"PYTHONPATH={code}", sys.executable, "-P", "-m", "pipelines"]
+            flags = [*flags, f"--environment_options=process_variables=PYTHONPATH={code}"]
+        super().__init__([*program, command, *flags, *arguments], log)
 
     @cached_property
     def id(self) -> str:

@@ -2,13 +2,16 @@
 
 Checkpoints are taken by hand, and one more window is published between the checkpoint and the fault. A job
 that recovers by itself therefore draws that window's noise a second time, and must not publish it.
+The stream is begun by the first release's code, and upgraded.
 """
 
 from contextlib import ExitStack
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
 
 import pytest
 
+from deploy.flink.first_release import COMMIT, unpack_first_release
 from deploy.flink.job import Job
 from tests.flink.checks import workers
 from tests.flink.events import Feed
@@ -35,8 +38,8 @@ class Stream:
         self.open = 0
         feed.send_half(0, 0, self.partitions)
 
-    def start(self, *flags):
-        job = Job(self._cluster, [*self.feed.command(40), *FLAGS, *flags], self._log)
+    def start(self, *flags, code=None):
+        job = Job(self._cluster, [*self.feed.command(40), *FLAGS, *flags], self._log, code=code)
         self.job = self._running.enter_context(job)
 
     def cancel(self):
@@ -67,12 +70,22 @@ def stream(cluster, broker, tmp_path_factory):
     folder = tmp_path_factory.mktemp("faults")
     feed = Feed(broker, folder, datetime(2026, 1, 1, tzinfo=UTC), timedelta(hours=1), partitions=3)
     stream = Stream(cluster, feed, folder)
-    stream.start()
     try:
+        stream.start(code=unpack_first_release(folder))
+        stream.advance()
+        stream.first_workers = [worker.environ()["PYTHONPATH"] for worker in workers(cluster, stream.job)]
+        stream.first_savepoint = stream.job.stop_with_savepoint()
+        stream.cancel()
+        stream.start(f"--savepoint_path={stream.first_savepoint}")
         stream.advance()
         yield stream
     finally:
         stream.cancel()
+
+
+def test_a_savepoint_of_the_first_release_is_restored_with_its_open_window(stream):
+    assert {Path(path).name for path in stream.first_workers} == {COMMIT}
+    assert stream.restored_from() == stream.first_savepoint
 
 
 def test_a_python_worker_is_killed(stream, cluster):
