@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import os
 from collections import Counter
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -27,10 +29,11 @@ from userldp.pipelines.publishing import publish_series
 from userldp.pipelines.runners.dataflow import check_dataflow
 from userldp.pipelines.runners.flink_cluster import cancel_own_job
 from userldp.pipelines.runners.runner import is_detached, is_embedded, new_pipeline, quiet
+from userldp.pipelines.runners.workspace import workspace
 from userldp.pipelines.streaming.dead_letters import WriteDeadLettersFn, check_dead_letters
 from userldp.pipelines.streaming.following import must_cancel_itself, run_stream
 from userldp.pipelines.streaming.messages import EventFormat, ParseEvents
-from userldp.pipelines.streaming.replay import read_events, replay
+from userldp.pipelines.streaming.replay import Replay, read_events
 from userldp.pipelines.streaming.sources import is_broker, read_broker
 from userldp.pipelines.streaming.terms import already_released, bind_output
 from userldp.pipelines.streaming.window_publisher import PublishFn, forget_withheld, has_outcome
@@ -43,6 +46,11 @@ from userldp.transforms.windows import parse_duration
 
 def run_stream_job(job: Job) -> Series | None:
     """Gives the windows that the output holds at the end, if there are any and the job was waited for."""
+    with ExitStack() as held:
+        return _run(job, held)
+
+
+def _run(job: Job, held: ExitStack) -> Series | None:
     options = job.engine.resolve(streaming=True)
     _refuse_conflicts(job, options)
     letters, delta = job.stream.dead_letters, job.budget.delta
@@ -58,7 +66,7 @@ def run_stream_job(job: Job) -> Series | None:
         check_dead_letters(letters, output)
     live = is_broker(job.source.records)
     event_format = _event_format(job, question) if live and plan is None else None
-    source = _source(job, question, event_format or plan, schedule)
+    source = _source(job, question, event_format or plan, schedule, held)
 
     last = schedule.window(max(set(range(len(schedule))) - schedule.released, default=0))
     when_over = cancel_own_job if must_cancel_itself(options) else None
@@ -162,27 +170,32 @@ def _event_format(job: Job, question: Question) -> EventFormat:
 
 
 def _source(
-    job: Job, question: Question, content: EventFormat | Plan | None, schedule: Schedule
+    job: Job, question: Question, content: EventFormat | Plan | None, schedule: Schedule, held: ExitStack
 ) -> beam.PTransform:
     idle_seconds = parse_duration(job.stream.idle_timeout, "`idle_timeout`") / 1000
     if content is not None:
         return read_broker(job.source.records, content, idle_seconds, job.stream.kafka_config)
-    events, figures = read_events(job.source.log(question, timed=True, ignore=job.question.files))
-    notify(*figures.notices())
-    return replay(_in_finished_windows(events, job, schedule), schedule)
+    events = read_events(job.source.log(question, timed=True, ignore=job.question.files))
+    return Replay(_in_finished_windows(events, job, schedule), schedule, held.enter_context(workspace()))
 
 
-def _in_finished_windows(events: pa.RecordBatch, job: Job, schedule: Schedule) -> pa.RecordBatch:
+def _in_finished_windows(
+    batches: Iterable[pa.RecordBatch], job: Job, schedule: Schedule
+) -> Iterator[pa.RecordBatch]:
     """A replay does not wait for the clock, so it would close a window that is still filling."""
     windows = job.windows.resolve()
     start = None if windows is None else job.windows.unfinished_from(windows)
     if start is None:
-        return events
-    times = events["time"].cast(pa.int64()).to_numpy()
-    finished = events.filter((times < start) | (times >= schedule.edges[-1]))
-    if len(finished) < len(events):
+        yield from batches
+        return
+    left_out = False
+    for events in batches:
+        times = events["time"].cast(pa.int64()).to_numpy()
+        finished = (times < start) | (times >= schedule.edges[-1])
+        left_out |= not finished.all()
+        yield events.filter(finished)
+    if left_out:
         notify(unfinished_notice(start))
-    return finished
 
 
 def _opening(job: Job, schedule: Schedule) -> str:

@@ -34,8 +34,7 @@ def run_stream(pipeline: beam.Pipeline, is_over: Callable[[], bool] | None) -> C
     cluster = None if is_over is None else Cluster.of(options)
     watch = None if cluster is None else FlinkWatch(cluster, job_name(options), most_restarts(options))
     with quiet(options), plain_errors(options):
-        # The embedded runner would otherwise serialize the graph, and with it the whole of a replayed log.
-        result = pipeline.run(test_runner_api=False)
+        result = pipeline.run(test_runner_api=False)  # a slow self-check
         if is_detached(options):
             return None
         if is_over is None:
