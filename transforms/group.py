@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import apache_beam as beam
@@ -11,25 +10,20 @@ import numpy as np
 import pyarrow as pa
 
 from ldp.arrays import Mask
-from ldp.errors import InputError
-from ldp.mechanisms.randomness import Random
 from ldp.questions.question import Asked, Question
 from userldp.transforms.batching.counters import advance
-from userldp.transforms.batching.parcels import Parcel, wrap
-from userldp.transforms.batching.pieces import cut, group_users, merged
-from userldp.transforms.batching.threads import ConcurrentFlatMapFn
-from userldp.transforms.batching.user_batch import UserBatch, narrow
+from userldp.transforms.batching.gather_users import GatherUsers
+from userldp.transforms.batching.gather_windows import GatherWindows
+from userldp.transforms.batching.user_batch import narrow
 from userldp.transforms.discovery.string_matching import encode_strings
 from userldp.transforms.records.arrow_text import one_array
 from userldp.transforms.records.encoding import RowEncoder
 from userldp.transforms.records.figures import LogFigures, add_figures
-from userldp.transforms.records.ids import shard_of, split_ids
-from userldp.transforms.records.rows import BATCH_ROWS, RecordBatches, record_columns
+from userldp.transforms.records.ids import split_ids
+from userldp.transforms.records.rows import RecordBatches, record_columns
+from userldp.transforms.windows import Windows
 
 DEFAULT_SHARDS = 16
-# Beyond this a batch would fall into pieces too small to be worth an element each.
-_MOST_SHARDS_IN_ONE_STEP = 1024
-_KEYED_PARCEL = tuple[int, Parcel]
 
 
 class WithFigures(NamedTuple):
@@ -56,7 +50,14 @@ class GroupByUser(beam.PTransform):
         item_column: The field that holds the item.
         count_column: The field that says how many records a row stands for. Plain tuples are then
             (user, item, count).
+        windows: Puts the users in these windows by `time_column`, whatever Beam windows the records had.
+            It is for a bounded log, and far faster than a timestamp on each row. The figures are then of
+            all windows together.
+        time_column: The field that holds a datetime or an Arrow timestamp, in UTC unless it has a zone.
+            In a plain tuple it comes last.
         shards: Give about one for each million records.
+        spill_folder: A private folder that all workers can read. Records wait there and not in the runner,
+            which for Beam's local runner means not in memory. Delete it afterwards: they are raw data.
         with_figures: Gives `WithFigures`, whose figures tell of unknown items and skipped rows.
 
     Raises:
@@ -71,18 +72,28 @@ class GroupByUser(beam.PTransform):
         user_column: str = "user_id",
         item_column: str = "item",
         count_column: str | None = None,
+        windows: Windows | None = None,
+        time_column: str = "timestamp",
         shards: int = DEFAULT_SHARDS,
+        spill_folder: str | None = None,
         with_figures: bool = False,
     ) -> None:
         super().__init__()
         question = Question.of(domain)
         parts = question.columns_by_role(item_column)
-        self._batch = RecordBatches(record_columns(user_column, parts, count_column))
+        timed = {} if windows is None else {"time": time_column}
+        self._batch = RecordBatches(record_columns(user_column, parts, count_column) | timed)
         self._encode = EncodeRecords(question)
-        self._gather = GatherUsers(shards)
+        self._gather = (
+            GatherUsers(shards, spill_folder)
+            if windows is None
+            else GatherWindows(windows, shards, spill_folder)
+        )
         self._with_figures = with_figures
 
     def expand(self, records: beam.PCollection[Any]) -> Any:
+        if isinstance(self._gather, GatherWindows):
+            records |= "Unwindow" >> beam.WindowInto(beam.window.GlobalWindows())
         keyed, figures = records | self._batch | self._encode
         users = keyed | self._gather
         return WithFigures(users, figures | AddFigures()) if self._with_figures else users
@@ -110,44 +121,6 @@ class EncodeRecords(beam.PTransform):
         return outputs.keyed, outputs.figures
 
 
-class GatherUsers(beam.PTransform):
-    """Encoded records to batches of users. Whole pieces of batches cross the GroupByKey, never rows.
-
-    `each_shard` takes the place of counting a shard's pieces into users.
-    """
-
-    def __init__(
-        self, shards: int, spill: str | None = None, each_shard: Callable[..., Iterable[Any]] | None = None
-    ) -> None:
-        super().__init__()
-        if not 1 <= shards <= 2**20:
-            raise InputError(f"there are {shards} shards; give about one for each million records")
-        self._shards = shards
-        self._spill = spill
-        self._each_shard = each_shard
-
-    def display_data(self) -> dict[str, int]:
-        return {"shards": self._shards}
-
-    def expand(self, keyed: beam.PCollection) -> beam.PCollection:
-        shards, spill = self._shards, self._spill
-        if shards > _MOST_SHARDS_IN_ONE_STEP:
-            keyed = (
-                keyed
-                | "CutCoarsely" >> beam.FlatMap(_cut_coarsely, shards, spill).with_output_types(_KEYED_PARCEL)
-                | "ByRange" >> beam.GroupByKey()
-                | "Rebatch" >> beam.FlatMap(_rebatch)
-            )
-        cut_by_shard = ConcurrentFlatMapFn(_cut, shards, spill).within(keyed.pipeline)
-        return (
-            keyed
-            | "Cut" >> beam.ParDo(cut_by_shard).with_output_types(_KEYED_PARCEL)
-            | "ByShard" >> beam.GroupByKey()
-            | "Count"
-            >> beam.ParDo(ConcurrentFlatMapFn(self._each_shard or _count, spill).within(keyed.pipeline))
-        )
-
-
 class _EncodeFn(beam.DoFn):
     def __init__(self, domain: Asked, refuse_unknown: bool) -> None:
         super().__init__()
@@ -161,11 +134,13 @@ class _EncodeFn(beam.DoFn):
     def process(self, batch: pa.RecordBatch) -> Iterator[Any]:
         total, values = LogFigures(), batch.drop_columns("user")
         for ids, rows in split_ids(batch["user"]):
-            codes, counts, figures = self._encode(values if rows is None else _only(values, rows))
+            own = values if rows is None else _only(values, rows)
+            codes, counts, figures = self._encode(own)
             total += figures
             counted = {} if counts is None else {"count": narrow(counts)}
             items = narrow(codes) if isinstance(codes, np.ndarray) else codes
-            yield pa.record_batch({"user": ids, "item": items, **counted})
+            timed = {"time": own["time"]} if "time" in own.schema.names else {}
+            yield pa.record_batch({"user": ids, "item": items, **counted, **timed})
         total += LogFigures(without_id=len(batch) - total.rows)
         advance("rows_read", len(batch))
         for name, amount in total.troubles().items():
@@ -175,32 +150,3 @@ class _EncodeFn(beam.DoFn):
 
 def _only(batch: pa.RecordBatch, rows: Mask) -> pa.RecordBatch:
     return pa.record_batch({name: one_array(batch[name]).filter(rows) for name in batch.schema.names})
-
-
-def _parcels(pieces: dict[int, pa.RecordBatch], spill: str | None) -> list[tuple[int, Parcel]]:
-    return list(zip(pieces, wrap(list(pieces.values()), spill), strict=True))
-
-
-def _cut(records: pa.RecordBatch, shards: int, spill: str | None) -> list[tuple[int, Parcel]]:
-    return _parcels(cut(records, shard_of(records["user"], shards), shards), spill)
-
-
-def _cut_coarsely(records: pa.RecordBatch, shards: int, spill: str | None) -> list[tuple[int, Parcel]]:
-    """Cuts into about √shards ranges of shards. Each range is spread over as many keys, so none is hot."""
-    width = math.isqrt(shards - 1) + 1
-    ranges = shard_of(records["user"], shards) // np.int64(width)
-    spread = int(Random().integers(width, 1)[0])
-    return _parcels(
-        {key * width + spread: piece for key, piece in cut(records, ranges, width).items()}, spill
-    )
-
-
-def _rebatch(group: tuple[int, Iterable[Parcel]]) -> Iterator[pa.RecordBatch]:
-    return merged((parcel.open() for parcel in group[1]), BATCH_ROWS)
-
-
-def _count(group: tuple[int, Iterable[Parcel]], spill: str | None) -> list[UserBatch]:
-    shard, parcels = group
-    users = group_users(parcel.open() for parcel in parcels)
-    advance("users_grouped", len(users))
-    return UserBatch.all_of(users, shard, spill)

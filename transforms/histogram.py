@@ -11,6 +11,7 @@ from ldp.protocols.method import Method
 from ldp.questions.question import Asked, Question
 from userldp.transforms.group import DEFAULT_SHARDS, GroupByUser, WithFigures
 from userldp.transforms.run_protocol import RunProtocol
+from userldp.transforms.windows import Windows
 
 
 class EstimateHistogram(beam.PTransform):
@@ -29,6 +30,8 @@ class EstimateHistogram(beam.PTransform):
         item_column: The field that holds the item.
         count_column: The field that says how many records a row stands for. Plain tuples are then
             (user, item, count).
+        windows: Gives a release for each of these windows, by `time_column`, as in `GroupByUser`.
+        time_column: The field that holds a datetime or an Arrow timestamp.
         confidence: The level of each interval.
         min_users: A window with fewer users gives no release.
         shards: Give about one for each million records.
@@ -51,6 +54,8 @@ class EstimateHistogram(beam.PTransform):
         user_column: str = "user_id",
         item_column: str = "item",
         count_column: str | None = None,
+        windows: Windows | None = None,
+        time_column: str = "timestamp",
         confidence: float = 0.95,
         min_users: int = 1,
         shards: int = DEFAULT_SHARDS,
@@ -64,6 +69,8 @@ class EstimateHistogram(beam.PTransform):
             user_column=user_column,
             item_column=item_column,
             count_column=count_column,
+            windows=windows,
+            time_column=time_column,
             shards=shards,
             with_figures=with_figures,
         )

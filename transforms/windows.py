@@ -10,6 +10,8 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import apache_beam as beam
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 from apache_beam.transforms.window import IntervalWindow, NonMergingWindowFn
 from apache_beam.utils.timestamp import Timestamp
 
@@ -22,6 +24,7 @@ _UNITS = {"s": 1000, "m": 60_000, "h": 3_600_000, "d": DAY, "w": 7 * DAY}
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _FIRST_MONDAY = 4 * DAY
 _MOST_MONTHS = 120
+_TICKS = {"us": 10**3, "ns": 10**6}  # in a millisecond
 
 
 def parse_duration(text: str, option: str, also: str = "") -> int:
@@ -114,10 +117,22 @@ class Windows:
     def starts(self, instants: Integers) -> Integers:
         """The start of each instant's window."""
         if self._is_fixed:
-            return instants - (instants - self.origin) % self.length
-        days = np.unique(instants // DAY).tolist()
+            return (instants - self.origin) // self.length * self.length + self.origin
+        days = pc.unique(instants // DAY).to_pylist()
         edges = np.unique([self.bounds(day * DAY + step) for day in days for step in (0, DAY - 1)])
         return edges[np.searchsorted(edges, instants, side="right") - 1]
+
+    def of_times(self, times: pa.Array) -> tuple[Integers, Integers]:
+        """The starts of the windows that these timestamps fall in, and which of them each has."""
+        if not pa.types.is_timestamp(times.type) or times.null_count:
+            raise InputError(
+                "a record has no timestamp; give every record one, and name it with `time_column`"
+            )
+        instants = times.cast(pa.int64()).to_numpy()
+        if times.type.unit != "ms":
+            instants = instants * 1000 if times.type.unit == "s" else instants // _TICKS[times.type.unit]
+        numbered = pa.array(self.starts(instants)).dictionary_encode()
+        return numbered.dictionary.to_numpy(), numbered.indices.to_numpy()
 
     def window_fn(self) -> Any:
         if self._is_fixed:

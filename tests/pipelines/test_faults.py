@@ -49,9 +49,9 @@ def spends():
 @pytest.mark.parametrize(
     ("module", "name", "number"),
     [
-        ("userldp.transforms.group", "group_users", signal.SIGINT),
+        ("userldp.transforms.batching.gather_users", "piled", signal.SIGINT),
         ("userldp.transforms.privatize", "pack", signal.SIGTERM),
-        ("userldp.transforms.group", "group_users", signal.SIGKILL),
+        ("userldp.transforms.batching.gather_users", "piled", signal.SIGKILL),
         ("userldp.transforms.aggregate", "unpack", signal.SIGKILL),
         ("userldp.pipelines.publishing.delivery", "publish", signal.SIGKILL),
     ],

@@ -9,7 +9,8 @@ from ldp import Domain, InputError
 from tests.transforms.support import collect, histograms
 from userldp.transforms import GroupByUser
 from userldp.transforms.batching import pieces
-from userldp.transforms.group import EncodeRecords, GatherUsers
+from userldp.transforms.batching.gather_users import GatherUsers
+from userldp.transforms.group import EncodeRecords
 from userldp.transforms.records.ids import shard_of, split_ids
 
 DOMAIN = Domain(["a", "b", "c"])

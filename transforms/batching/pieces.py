@@ -26,8 +26,10 @@ def cut(records: pa.RecordBatch, keys: Integers, key_count: int) -> dict[int, pa
     sizes = np.bincount(keys)
     ordered = records.take(np.argsort(narrow(keys), kind="stable")) if key_count > 1 else records
     starts = np.cumsum(sizes) - sizes
-    crowded = max(1.5 * len(records) / np.count_nonzero(sizes), _LEAST_ROWS_WORTH_COUNTING)
     pieces = {int(key): ordered.slice(starts[key], sizes[key]) for key in np.flatnonzero(sizes)}
+    if "window" in records.schema.names:  # counting up would mix them
+        return pieces
+    crowded = max(1.5 * len(records) / len(pieces), _LEAST_ROWS_WORTH_COUNTING)
     return {key: compact([piece]) if len(piece) > crowded else piece for key, piece in pieces.items()}
 
 
@@ -40,24 +42,32 @@ def compact(pieces: Sequence[pa.RecordBatch]) -> pa.RecordBatch:
     return pa.record_batch({"user": ids.take(users.owners), "item": items, "count": narrow(users.counts)})
 
 
-def by_kind(pieces: Iterable[pa.RecordBatch]) -> Iterator[list[pa.RecordBatch]]:
-    """All pieces of each kind of id, compacted along the way where they are many."""
-    waiting: dict[pa.DataType, list[pa.RecordBatch]] = {}
-    fresh_rows, settled_rows = 0, 0
+class Pile:
+    """The pieces of each kind of id, compacted along the way where they are many."""
+
+    def __init__(self) -> None:
+        self.kinds: dict[pa.DataType, list[pa.RecordBatch]] = {}
+        self._fresh_rows = self._settled_rows = 0
+
+    def add(self, piece: pa.RecordBatch) -> None:
+        self.kinds.setdefault(piece["user"].type, []).append(piece)
+        self._fresh_rows += len(piece)
+        if self._fresh_rows > max(_MOST_WAITING_ROWS, self._settled_rows):
+            self.kinds = {kind: [compact(alike)] for kind, alike in self.kinds.items()}
+            self._fresh_rows, self._settled_rows = 0, sum(len(alike[0]) for alike in self.kinds.values())
+
+    def users(self) -> Users:
+        """Every user's histogram."""
+        kinds, strings = numbered_strings(list(self.kinds.values()))
+        users = Users.concatenate([_count(alike, _owners(alike)) for alike in kinds]).without_zeros()
+        return users if strings is None else StringUsers.holding(users, as_strings(strings))
+
+
+def piled(pieces: Iterable[pa.RecordBatch]) -> Pile:
+    pile = Pile()
     for piece in pieces:
-        waiting.setdefault(piece["user"].type, []).append(piece)
-        fresh_rows += len(piece)
-        if fresh_rows > max(_MOST_WAITING_ROWS, settled_rows):
-            waiting = {kind: [compact(alike)] for kind, alike in waiting.items()}
-            fresh_rows, settled_rows = 0, sum(len(alike[0]) for alike in waiting.values())
-    yield from waiting.values()
-
-
-def group_users(pieces: Iterable[pa.RecordBatch]) -> Users:
-    """Every user's histogram, from all the pieces of one shard."""
-    kinds, strings = numbered_strings(list(by_kind(pieces)))
-    users = Users.concatenate([_count(alike, _owners(alike)) for alike in kinds]).without_zeros()
-    return users if strings is None else StringUsers.holding(users, as_strings(strings))
+        pile.add(piece)
+    return pile
 
 
 def _numbered(pieces: Sequence[pa.RecordBatch]) -> tuple[pa.Array, Integers]:

@@ -11,8 +11,9 @@ from ldp.errors import InputError
 from ldp.parties.client import check_consent
 from ldp.parties.plan import Plan
 from ldp.parties.turns import Turn, next_turn
+from userldp.transforms.batching.gather_users import GatherUsers
 from userldp.transforms.fill_population import FillPopulation
-from userldp.transforms.group import DEFAULT_SHARDS, AddFigures, EncodeRecords, GatherUsers, WithFigures
+from userldp.transforms.group import DEFAULT_SHARDS, AddFigures, EncodeRecords, WithFigures
 from userldp.transforms.parties.chunks import framed_chunks
 from userldp.transforms.privatize import Privatize
 from userldp.transforms.records.rows import RecordBatches, record_columns
@@ -36,6 +37,7 @@ class PrivatizeRecords(beam.PTransform):
         item_column: The field that holds the item.
         count_column: The field that says how many records a row stands for.
         shards: Give about one for each million records.
+        spill_folder: Where records wait, as in `GroupByUser`.
         seed: For tests only, under a plan made with a seed.
         with_figures: Gives the pair (chunks, figures). The figures are exact, and for the holder alone.
 
@@ -55,6 +57,7 @@ class PrivatizeRecords(beam.PTransform):
         item_column: str = "item",
         count_column: str | None = None,
         shards: int = DEFAULT_SHARDS,
+        spill_folder: str | None = None,
         seed: int | None = None,
         with_figures: bool = False,
     ) -> None:
@@ -63,7 +66,7 @@ class PrivatizeRecords(beam.PTransform):
         parts = plan.question.columns_by_role(item_column)
         self._batch = RecordBatches(record_columns(user_column, parts, count_column))
         self._encode = EncodeTurn(plan, turn or next_turn(plan, None))
-        self._gather = GatherUsers(shards)
+        self._gather = GatherUsers(shards, spill_folder)
         self._with_figures = with_figures
 
     def expand(self, records: beam.PCollection[Any]) -> Any:

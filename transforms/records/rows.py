@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Iterator, Mapping, Sequence
+from datetime import datetime
 from typing import Any
 
 import apache_beam as beam
@@ -15,6 +16,7 @@ from userldp.transforms.records.arrow_text import one_array, refuse_unknown_exte
 
 BATCH_ROWS = 2**20
 Columns = Mapping[str, str]  # from each role, such as user, item or count, to the name of its column
+_ARROW = pa.RecordBatch, pa.Table
 _FORMS = "give named rows, (user, item) pairs or Arrow batches"
 
 
@@ -35,10 +37,9 @@ class RecordBatches(beam.PTransform):
         self._columns = dict(columns)
 
     def expand(self, records: beam.PCollection) -> beam.PCollection:
-        forms = records | "Form" >> beam.FlatMap(_by_form, self._columns).with_outputs("rows", main="batches")
-        to_arrow = beam.Map(_rows_to_arrow, list(self._columns))
-        from_rows = forms.rows | beam.BatchElements(2**12, 2**16) | "ToArrow" >> to_arrow
-        return (forms.batches, from_rows) | "Merge" >> beam.Flatten()
+        # One path for every form: merging two would make a runner store all the batches in between.
+        lists = records | beam.BatchElements(2**12, 2**16, element_size_fn=_row_count)
+        return lists | "ToArrow" >> beam.FlatMap(_to_batches, self._columns)
 
 
 def record_batches(table: pa.RecordBatch | pa.Table, columns: Columns) -> Iterator[pa.RecordBatch]:
@@ -70,11 +71,31 @@ def spelt_column(values: Sequence[Any], role: str) -> pa.StringArray:
         return pa.array([text and text.encode(errors="backslashreplace") for text in texts], pa.string())
 
 
-def _by_form(element: Any, columns: Columns) -> Iterator[Any]:
-    if isinstance(element, pa.RecordBatch | pa.Table):
-        yield from record_batches(element, columns)
-    else:
-        yield beam.pvalue.TaggedOutput("rows", _values(element, columns))
+def _row_count(element: Any) -> int:
+    return max(len(element), 1) if isinstance(element, _ARROW) else 1
+
+
+def _to_batches(elements: list[Any], columns: Columns) -> Iterator[pa.RecordBatch]:
+    rows = []
+    for element in elements:
+        if isinstance(element, _ARROW):
+            yield from record_batches(element, columns)
+        else:
+            rows.append(_values(element, columns))
+    if rows:
+        by_role = zip(columns, zip(*rows, strict=True), strict=True)
+        yield pa.record_batch(
+            {
+                role: _times(values) if role == "time" else spelt_column(values, role)
+                for role, values in by_role
+            }
+        )
+
+
+def _times(values: Sequence[Any]) -> pa.Array:
+    if not all(isinstance(value, datetime) for value in values):
+        raise InputError("a record's time is no datetime; give every record one")
+    return pa.array(values, pa.timestamp("us", "UTC"))
 
 
 def _values(row: Any, columns: Columns) -> Sequence[Any]:
@@ -103,8 +124,3 @@ def _by_name(row: Any) -> Mapping[str, Any] | None:
     if dataclasses.is_dataclass(row):
         return {field.name: getattr(row, field.name) for field in dataclasses.fields(row)}
     return None
-
-
-def _rows_to_arrow(rows: list[Sequence[Any]], roles: list[str]) -> pa.RecordBatch:
-    columns = zip(roles, zip(*rows, strict=True), strict=True)
-    return pa.record_batch({role: spelt_column(values, role) for role, values in columns})

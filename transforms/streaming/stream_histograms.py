@@ -14,7 +14,7 @@ from ldp.errors import InputError
 from ldp.protocols.method import Method
 from ldp.questions.question import Asked, Question
 from userldp.transforms.batching.parcels import Parcel
-from userldp.transforms.batching.pieces import by_kind, compact, group_users
+from userldp.transforms.batching.pieces import compact, piled
 from userldp.transforms.batching.user_batch import UserBatch
 from userldp.transforms.fill_population import AlsoInWindows
 from userldp.transforms.records.arrow_text import as_text, column_text
@@ -45,12 +45,12 @@ class UserHistograms:
     def merge(self, summaries: Sequence[bytes]) -> list[bytes]:
         return [
             to_bytes(counts.slice(start, _MOST_STORED_ROWS))
-            for counts in map(compact, by_kind(Parcel(summary).open() for summary in summaries))
+            for counts in map(compact, piled(Parcel(summary).open() for summary in summaries).kinds.values())
             for start in range(0, len(counts), _MOST_STORED_ROWS)
         ]
 
     def finish(self, summaries: Sequence[bytes], shard: int) -> tuple[int, list[UserBatch]]:
-        users = group_users(Parcel(summary).open() for summary in summaries)
+        users = piled(Parcel(summary).open() for summary in summaries).users()
         return len(users), UserBatch.all_of(users, shard)
 
     def as_received(self, records: pa.RecordBatch) -> pa.RecordBatch:
