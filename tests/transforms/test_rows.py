@@ -49,7 +49,7 @@ def test_named_rows_are_read_by_name_and_pairs_by_position():
 @pytest.mark.parametrize("row", [Click("a", 1), beam.Row(item="a", user_id=1), (1, "a"), "abc"])
 def test_a_row_without_the_named_field_is_refused(row):
     with pytest.raises(InputError, match="a record"):
-        list(rows._by_form(row, rows.record_columns("user_id", {"item": "item"}, "count")))
+        list(rows._to_batches([row], rows.record_columns("user_id", {"item": "item"}, "count")))
 
 
 def test_the_transforms_user_gets_the_figures():
