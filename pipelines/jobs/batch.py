@@ -14,6 +14,7 @@ from ldp.protocols.method import Method
 from ldp.questions.question import Question
 from ldp.releases.release import Release, Window
 from userldp.pipelines.jobs.every_window import UNLISTED_WARNING, InEveryWindow
+from userldp.pipelines.jobs.keep_wanted import KeepWanted
 from userldp.pipelines.jobs.request import Request
 from userldp.pipelines.jobs.window_choice import WindowChoice, unfinished_notice
 from userldp.pipelines.reading import Log
@@ -21,9 +22,9 @@ from userldp.pipelines.reading.source import ReadLog
 from userldp.pipelines.runners.progress_line import progress_line
 from userldp.pipelines.runners.runner import is_embedded, running
 from userldp.pipelines.runners.staging import Staging, staging_for
-from userldp.transforms.group import BATCH_ROWS, EncodeRecords, GatherUsers
+from userldp.transforms.group import GroupByUser
 from userldp.transforms.records.figures import LogFigures, add_figures
-from userldp.transforms.records.window_records import WindowRecords
+from userldp.transforms.records.rows import BATCH_ROWS
 from userldp.transforms.run_protocol import CountUsers, RunProtocol
 from userldp.transforms.windows import milliseconds, release_window
 
@@ -98,15 +99,21 @@ class BatchJob:
         source = source or ReadLog(self.log)
         batches, lost = pipeline | "Read" >> source
         figures = [lost]
-        if self.choice is not None:
-            batches, unwanted = batches | WindowRecords(self.choice.windows, self.choice.wants)
+        if self.choice is not None and self.choice.leaves_some_out:
+            batches, unwanted = batches | KeepWanted(self.choice, source.columns["time_column"])
             figures.append(unwanted)
-        records, matched = batches | EncodeRecords(self.question.simplest)
-        users = records | "GroupByUser" >> GatherUsers(self._shards(source, spill), spill)
+        users, matched = batches | GroupByUser(
+            self.question.simplest,
+            **source.columns,
+            windows=None if self.choice is None else self.choice.windows,
+            shards=self._shards(source, spill),
+            spill_folder=spill,
+            with_figures=True,
+        )
         if self.choice is not None and self.question.population is not None:
             users |= InEveryWindow(self.choice)
         notices = (
-            (*figures, matched | "UnwindowFigures" >> beam.WindowInto(beam.window.GlobalWindows()))
+            (*figures, matched)
             | "Figures" >> beam.Flatten()
             | "AddFigures" >> beam.CombineGlobally(add_figures)
             | "CheckLog" >> beam.Map(_check_log, source.max_bad_share)

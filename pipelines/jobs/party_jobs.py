@@ -14,6 +14,7 @@ from apache_beam.options.pipeline_options import PipelineOptions
 
 from ldp.accounting import Guarantee
 from ldp.errors import BudgetError, InputError
+from ldp.parties.client import check_consent
 from ldp.parties.collection import without_origin
 from ldp.parties.memory import FolderMemory
 from ldp.parties.plan import Plan
@@ -43,10 +44,9 @@ from userldp.pipelines.runners.progress_line import progress_line
 from userldp.pipelines.runners.runner import is_detached, is_embedded, running
 from userldp.pipelines.runners.staging import Staging, staging_for
 from userldp.pipelines.runners.workspace import workspace
-from userldp.transforms.group import GatherUsers
 from userldp.transforms.parties.analyst import AggregateReports, Conclusion
 from userldp.transforms.parties.chunks import Receipt, ShuffledBatch
-from userldp.transforms.parties.holder import EncodeTurn, ReportUsers
+from userldp.transforms.parties.holder import PrivatizeRecords
 from userldp.transforms.parties.shuffler import ShuffleReports
 from userldp.transforms.records.figures import LogFigures, add_figures
 from userldp.transforms.shuffle import buckets_for
@@ -60,16 +60,24 @@ def privatize(job: Job) -> Manifest:
     source, max_local_epsilon = ReadLog(job.source.log(plan.question)), job.budget.max_local_epsilon or 0
     memory = None if job.party.memory is None else FolderMemory(job.party.memory)
     embedded = is_embedded(options)
-    shards = shard_count(source.rows, embedded)
-    report = ReportUsers(plan, max_local_epsilon, buckets_for(shards), seed)
+    check_consent(plan, max_local_epsilon, seed)
 
     def write_reports(turn: Turn, destination: Output) -> Written:
         with _staging(options) as staging:
-            gather = GatherUsers(shards, staging.folder if embedded else None)
+            holder = PrivatizeRecords(
+                plan,
+                max_local_epsilon=max_local_epsilon,
+                turn=turn,
+                **source.columns,
+                shards=shard_count(source.rows, embedded),
+                spill_folder=staging.folder if embedded else None,
+                seed=seed,
+                with_figures=True,
+            )
             with progress_line(), running(options) as pipeline:
                 batches, lost = pipeline | "Read" >> source
-                records, matched = batches | EncodeTurn(plan, turn)
-                records | gather | report | StageChunks(staging)
+                chunks, matched = batches | holder
+                chunks | StageChunks(staging)
                 figures = (
                     (lost, matched) | "Figures" >> beam.Flatten() | "Add" >> beam.CombineGlobally(add_figures)
                 )

@@ -51,6 +51,10 @@ class WindowChoice:
             return range(self.only, self.only + 1)
         return None if self.span == _ALL_TIME else self.span
 
+    @property
+    def leaves_some_out(self) -> bool:
+        return self.only is not None or self.span != _ALL_TIME or bool(self.done)
+
     def after(self, output: str, request: Request, overwrite: bool) -> WindowChoice:
         """The choice for an output that may hold windows already."""
         done = {}

@@ -9,9 +9,11 @@ import apache_beam as beam
 
 from userldp.pipelines.reading import Log
 
+_NAMED_ROLES = "user", "item", "count", "time"  # a question names its other columns itself
+
 
 class ReadLog(beam.PTransform):
-    """Expands to Arrow batches with a column for each role, and figures of the rows lost.
+    """Expands to Arrow batches with the columns that the log was asked for, and figures of the rows lost.
 
     It checks the files and their columns when it is made, before any job starts.
     """
@@ -23,6 +25,11 @@ class ReadLog(beam.PTransform):
         self.rows = sum(split.rows for split in self._splits)  # an estimate, to set the number of shards
         self.max_bad_share = log.max_bad_share
 
+    @property
+    def columns(self) -> dict[str, Any]:
+        """The keywords that tell a transform which columns these are."""
+        return {f"{role}_column": name for role, name in self._log.roles.items() if role in _NAMED_ROLES}
+
     def expand(self, pipeline: Any) -> Any:
         read = beam.FlatMap(_read, self._log).with_outputs("figures", main="batches")
         outputs = pipeline | "Splits" >> beam.Create(self._splits) | "Read" >> read
@@ -30,6 +37,7 @@ class ReadLog(beam.PTransform):
 
 
 def _read(split: Any, log: Log) -> Iterator[Any]:
+    roles = log.roles
     for batch, figures in log.read(split):
-        yield batch
+        yield batch.rename_columns([roles[role] for role in batch.schema.names])
         yield beam.pvalue.TaggedOutput("figures", figures)
