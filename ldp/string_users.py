@@ -14,6 +14,7 @@ from ldp.domain import OTHER
 from ldp.text import PADDING, value_text
 from ldp.users import Users
 
+DISCOVERY = "discovery"  # the protocol that its plans and releases name
 LONGEST_STRING = 128  # in bytes of UTF-8
 # What a user who holds category numbers stands for, when a round is rehearsed or audited.
 SPECIMENS = ("a", "ab", "abc", "é", "z" * LONGEST_STRING, "")

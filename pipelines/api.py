@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from typing import TYPE_CHECKING, Any, Literal, overload
 
 from ldp.domain import Domain
@@ -35,7 +35,7 @@ def estimate(records: Any, domain: Items = None, **options: Any) -> Release | Se
     Args:
         records: A pandas or polars DataFrame or a pyarrow Table, or the path of a file, folder or glob.
         domain: The public list of items, as a list, a `Domain` or the path of a file. Do not take it from
-            the log.
+            the log; `discover` finds one privately.
         **options: Every flag of `ldp estimate`, with underscores for hyphens. The main ones follow.
         local_epsilon: What each user's report costs. Give this or `central_epsilon`.
         central_epsilon: What the release may cost; the largest local ε that meets it is used.
@@ -67,6 +67,34 @@ def estimate(records: Any, domain: Items = None, **options: Any) -> Release | Se
     return run_batch({"records": records, "domain": domain, **options})
 
 
+@overload
+def discover(records: Any, *, check: Literal[True], **options: Any) -> Check: ...
+@overload
+def discover(records: Any, *, window: str, **options: Any) -> Series: ...
+@overload
+def discover(records: Any, **options: Any) -> Release: ...
+def discover(records: Any, **options: Any) -> Release | Series | Check:
+    """Find a log's frequent items with no list, and estimate their shares, as `ldp discover` does.
+
+    Args:
+        records: A pandas or polars DataFrame or a pyarrow Table, or the path of a file, folder or glob.
+        **options: Those of `estimate`, less the ones that describe a question or a protocol.
+        local_epsilon: What each user's report costs. Give this or `central_epsilon`.
+        noise_by: "curator" finds far more in a small log, and gives no local guarantee.
+        check: Only read the log, and say how frequent a string must be to be found.
+
+    Returns:
+        A `Release`, whose `found` lists the strings and serves as a later estimate's `domain`; with
+        `window`, a `Series` of them; with `check=True`, a `Check`.
+
+    Raises:
+        InputError: An option or the log cannot be used, or every window is withheld.
+        BudgetError: The ledger or the total does not allow the release. Nothing was spent or shown.
+        OSError: A disk or a cluster failed.
+    """
+    return run_batch({"records": records, **options, "discover": True})
+
+
 @sparing_host_logging()
 def run_batch(options: dict[str, Any]) -> Release | Series | Check:
     from userldp.pipelines.jobs.estimate_job import run_estimate  # imports Beam
@@ -77,16 +105,17 @@ def run_batch(options: dict[str, Any]) -> Release | Series | Check:
     return result
 
 
-def _list_options(function: Callable[..., Any]) -> None:
+def _list_options(function: Callable[..., Any], unused: Collection[str]) -> None:
     """Lets `help` and a notebook's completion show the options of the job's description."""
     signature = inspect.signature(function)
     *named, _ = signature.parameters.values()
     keywords = [
         inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=own.default, annotation=own.type)
         for name, own in option_fields(BATCH_PARTS).items()
-        if name not in signature.parameters
+        if name not in signature.parameters and name not in unused
     ]
     vars(function)["__signature__"] = signature.replace(parameters=[*named, *keywords])
 
 
-_list_options(estimate)
+_list_options(estimate, unused={"discover"})
+_list_options(discover, unused=option_fields({"question", "method"}).keys() - {"confidence"})

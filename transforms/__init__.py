@@ -11,6 +11,7 @@ from ldp.former_names import adopt
 if TYPE_CHECKING:
     from userldp.transforms.aggregate import Aggregate
     from userldp.transforms.beam_internals.notebook import NotebookPipeline
+    from userldp.transforms.discovery.discover_items import DiscoverItems
     from userldp.transforms.group import GroupByUser
     from userldp.transforms.histogram import EstimateHistogram
     from userldp.transforms.parties.analyst import AggregateReports
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Aggregate",
     "AggregateReports",
+    "DiscoverItems",
     "EstimateHistogram",
     "GroupByUser",
     "NotebookPipeline",
@@ -48,6 +50,7 @@ __getattr__, __dir__ = lazy_exports(
     {
         "aggregate": "Aggregate",
         "beam_internals.notebook": "NotebookPipeline",
+        "discovery.discover_items": "DiscoverItems",
         "group": "GroupByUser",
         "histogram": "EstimateHistogram",
         "parties.analyst": "AggregateReports",

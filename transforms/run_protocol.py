@@ -14,6 +14,8 @@ from ldp.estimate import Estimate
 from ldp.mechanisms.central.trusted_noise import add_noise
 from ldp.mechanisms.randomness import random_source
 from ldp.mechanisms.round import Round
+from ldp.protocols.discovery.curated_discovery import CuratedDiscovery, Shown
+from ldp.protocols.discovery.discovery_rounds import check_discovery_budget
 from ldp.protocols.method import Method
 from ldp.questions.inquiry import Inquiry, release_of
 from ldp.questions.question import Asked, Question
@@ -22,6 +24,7 @@ from userldp.transforms.aggregate import Aggregate
 from userldp.transforms.batching.attach import Attach
 from userldp.transforms.batching.checksums import MODULUS, checksum_of, content_of
 from userldp.transforms.batching.user_batch import UserBatch
+from userldp.transforms.discovery.threshold_strings import ThresholdStrings
 from userldp.transforms.fill_population import FillPopulation
 from userldp.transforms.group import DEFAULT_SHARDS
 from userldp.transforms.privatize import PrivatizeShare
@@ -86,6 +89,8 @@ class RunProtocol(beam.PTransform):
         if seed is not None and seed < 0:
             raise InputError(f"`seed` is {seed}; give 0 or more")
         self._question = Question.of(domain)
+        if self._question.discovers:
+            check_discovery_budget(budget)
         if (self._question.population or min_users) < min_users:
             raise InputError("`min_users` is above `population`, so nothing could be released; leave it out")
         self._job = _Job(Inquiry(self._question, method), budget, confidence, min_users, private=seed is None)
@@ -97,6 +102,8 @@ class RunProtocol(beam.PTransform):
 
     def expand(self, users: beam.PCollection[UserBatch]) -> beam.PCollection[Release]:
         require_one_pane(users.windowing)
+        if self._question.discovers and self._job.budget.noise_by == "curator":
+            return self._by_threshold(users)
         if self._question.population is not None:
             users |= FillPopulation(self._question, self._seed)
         progress = users | CountUsers() | "Start" >> beam.FlatMap(_start, self._job)
@@ -116,6 +123,14 @@ class RunProtocol(beam.PTransform):
                 )
             decode = beam.Map(_decode, self._seed)
             progress = progress | f"Await{stage}" >> Attach(tally) | f"Decode{stage}" >> decode
+        return progress | "Release" >> beam.Map(_release, self._job)
+
+    def _by_threshold(self, users: beam.PCollection[UserBatch]) -> beam.PCollection[Release]:
+        """No round can hold a sum for every string, so a curator's discovery has a graph of its own."""
+        windowed = not isinstance(users.windowing.windowfn, beam.window.GlobalWindows)
+        curator = CuratedDiscovery.within(self._job.budget, windowed)
+        shown = users | ThresholdStrings(curator.mechanism, self._shards, self._seed)
+        progress = users | CountUsers() | Attach(shown) | "Decode" >> beam.FlatMap(_found, curator, self._job)
         return progress | "Release" >> beam.Map(_release, self._job)
 
 
@@ -167,6 +182,13 @@ def _decode(
     return Progress(
         progress.step.decode(tally), progress.guarantee, progress.reports + tally.reports, checksum
     )
+
+
+def _found(pair: tuple[int, list[list[Shown]]], curator: CuratedDiscovery, job: _Job) -> list[Progress]:
+    users, (shown,) = pair
+    if users < job.min_users:
+        return []
+    return [Progress(curator.estimate(shown, users), curator.guarantee(users), reports=users)]
 
 
 def _release(progress: Progress, job: _Job, window: Any = beam.DoFn.WindowParam) -> Release:

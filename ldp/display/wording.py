@@ -12,6 +12,7 @@ import numpy as np
 
 from ldp.accounting.rounding import figure, round_down
 from ldp.arrays import Integers
+from ldp.domain import OTHER
 from ldp.releases.release_contents import ReleaseContents
 from ldp.releases.window import Window
 
@@ -61,7 +62,14 @@ def expected_error(release: ReleaseContents) -> str:
 
 def blind_spots(release: ReleaseContents) -> list[str]:
     """What the intervals cannot see. Whoever publishes them should be told."""
-    weight = release.estimate.parameters.get("clipped_weight_at_most")
+    parameters = release.estimate.parameters
+    if release.found is not None and isinstance(least_share := parameters.get("least_share"), float):
+        return [
+            how_frequent(least_share, parameters.get("typical_length")),
+            f"What was not found counts as {OTHER}, and so does text of more than "
+            f"{parameters.get('longest_string')} bytes.",
+        ]
+    weight = parameters.get("clipped_weight_at_most")
     if not isinstance(weight, float) or not 0 < weight <= 1:
         return []
     way_out = "one-record does not clip"
@@ -71,6 +79,20 @@ def blind_spots(release: ReleaseContents) -> list[str]:
         f"Clipping distant users removed at most about {weight:.1%} of the weight. If a small group of them, "
         f"such as robots, keeps to one item, its share can lie above its interval; {way_out}."
     ]
+
+
+def rough_percent(share: float) -> str:
+    return f"{np.format_float_positional(100 * share, 2, fractional=False, trim='-')}%"
+
+
+def how_frequent(least_share: float, length: int | None) -> str:
+    """What a discovery can find. `length` is None where a string's length makes no difference."""
+    if least_share >= 1:
+        return "There are too few users for this budget: even a string that all of them hold can be missed."
+    words = f"is nearly always found if its share is at least {rough_percent(least_share)}"
+    if length is None:
+        return f"A string {words}."
+    return f"A string of about {length} bytes {words}; a longer one may need more."
 
 
 def ends(window: Window) -> tuple[str, str]:

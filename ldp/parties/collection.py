@@ -19,6 +19,7 @@ from ldp.protocols.opening import guarantee_of, open_with
 from ldp.questions.inquiry import Inquiry, release_of
 from ldp.questions.question import Asked, Question
 from ldp.releases.release import Release
+from ldp.string_users import DISCOVERY
 
 # A round falls this many standard deviations short of its expected size less than once in a million times.
 _SHORTFALL = 5
@@ -66,7 +67,7 @@ def first_plan(domain: Asked, method: Method, budget: Budget, users: int, *, see
     min_reports = _least_crowd(round, promise, crowd)
     return Plan(
         collection=random_source(seed).words(2).tobytes().hex(),
-        protocol=method.protocol,
+        protocol=DISCOVERY if question.discovers else method.protocol,
         weight=method.weight,
         private=seed is None,
         promise=promise,

@@ -30,6 +30,7 @@ from ldp.questions.reach_answer import reach_answer
 from ldp.questions.tabulation import Tabulation
 from ldp.releases.answer import Answer
 from ldp.releases.release import Release
+from ldp.string_users import DISCOVERY
 
 # The cap on a user's items where the operator gives none, and no pilot can choose one.
 DEFAULT_MAX_ITEMS = 32
@@ -128,7 +129,7 @@ def release_of(
 ) -> Release:
     """From what the last round decoded to. `fields` are further fields of `Release`."""
     if isinstance(estimate, Found):
-        return Release(estimate.labels, estimate, guarantee, discovery_rounds.PROTOCOL, confidence, **fields)
+        return Release(estimate.labels, estimate, guarantee, DISCOVERY, confidence, **fields)
     answer = None
     if not question.is_plain:
         deviations = -NormalDist().inv_cdf((1 - confidence) / 2)

@@ -22,6 +22,7 @@ from ldp.releases.answer import Answer, Figure, Slice, Table
 from ldp.releases.cautions import cautions
 from ldp.releases.stored_values import number, typed
 from ldp.releases.window import Window
+from ldp.string_users import DISCOVERY
 
 FORMAT_VERSION = 2  # the newest. A release takes the oldest that no reader could misread.
 
@@ -112,6 +113,11 @@ class ReleaseContents:
     def active_users(self) -> Figure | None:
         """How many of a population have any record; None without a population."""
         return self.results.active_users
+
+    @property
+    def found(self) -> tuple[str, ...] | None:
+        """The strings that a discovery found, the most frequent first; None for any other release."""
+        return tuple(self.labels[:-1]) if self.protocol == DISCOVERY else None
 
     @cached_property
     def statement(self) -> str:

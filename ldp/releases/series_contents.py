@@ -42,6 +42,12 @@ class SeriesContents:
     def private(self) -> bool:
         return all(release.private for release in self.releases)
 
+    @property
+    def found(self) -> tuple[str, ...] | None:
+        """The strings that any window's discovery found, the earliest first; None if there was none."""
+        lists = [release.found for release in self.releases if release.found is not None]
+        return tuple(dict.fromkeys(text for own in lists for text in own)) if lists else None
+
     @cached_property
     def total(self) -> Composition:
         """The guarantee of a user who is in every window."""

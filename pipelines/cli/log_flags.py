@@ -26,7 +26,8 @@ def add_domain_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--domain",
         metavar="FILE",
-        help="The public list of items, one a line. Do not take it from the log.",
+        help="The public list of items, one a line. Do not take it from the log; 'ldp discover' finds one "
+        "privately.",
     )
     parser.add_argument(
         "--unknown",

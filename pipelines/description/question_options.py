@@ -12,6 +12,7 @@ from ldp.domain import Domain
 from ldp.errors import InputError
 from ldp.questions.bins import DEFAULT_BINS, Bins
 from ldp.questions.question import Question, Slicing
+from ldp.string_users import AnyString
 from userldp.pipelines.description.source_options import SourceOptions
 from userldp.pipelines.notices import notify
 
@@ -21,6 +22,7 @@ Listed = Domain | Iterable[object] | str  # text is the path of a file
 @dataclass(frozen=True, kw_only=True)
 class QuestionOptions:
     domain: Listed | None = None
+    discover: bool = False  # there is no list: find the frequent strings
     unknown: str = "other"
     by: str | Sequence[str] | Mapping[str, Listed] | None = None
     by_domain: Listed | Sequence[Listed] | None = None  # one for each column of `by`
@@ -51,7 +53,14 @@ class QuestionOptions:
             population=self.population,
         )
 
-    def _subject(self, source: SourceOptions) -> Domain | Bins:
+    def _subject(self, source: SourceOptions) -> Domain | Bins | AnyString:
+        if self.discover:
+            for name in "domain", "value_column", "range", "bins":
+                if getattr(self, name) is not None:
+                    raise InputError(f"discovery finds the items by itself; leave out `{name}`")
+            if self.unknown != "other":
+                raise InputError("discovery counts all that it does not find as (other); leave out `unknown`")
+            return AnyString()
         if self.value_column is not None and self.domain is None:
             return self._bins()
         for name in "range", "bins":
@@ -60,7 +69,10 @@ class QuestionOptions:
         if self.scale != "linear" and self.value_column is None:
             raise InputError("`scale` is about a number; name its column with `value_column`")
         if self.domain is None:
-            raise InputError("there is no list of items; give `domain`, or `value_column` for a number")
+            raise InputError(
+                "there is no list of items; give `domain`, or `value_column` for a number. Do not copy a "
+                "list from the log: 'ldp discover' or userldp.discover finds the frequent items privately"
+            )
         return self._domain(self.domain, source.item_column, source)
 
     def _bins(self) -> Bins:

@@ -10,9 +10,11 @@ import apache_beam as beam
 from apache_beam.options.pipeline_options import PipelineOptions
 
 from ldp.accounting import Budget
+from ldp.domain import Domain
 from ldp.protocols.method import Method
 from ldp.questions.question import Question
 from ldp.releases.release import Release, Window
+from userldp.pipelines.jobs.copied_domain import WarnOfCopiedDomain
 from userldp.pipelines.jobs.every_window import UNLISTED_WARNING, InEveryWindow
 from userldp.pipelines.jobs.keep_wanted import KeepWanted
 from userldp.pipelines.jobs.request import Request
@@ -112,11 +114,14 @@ class BatchJob:
         )
         if self.choice is not None and self.question.population is not None:
             users |= InEveryWindow(self.choice)
+        copied: Any = []
+        if isinstance(self.question.subject, Domain):
+            copied = beam.pvalue.AsSingleton(users | WarnOfCopiedDomain(self.question))
         notices = (
             (*figures, matched)
             | "Figures" >> beam.Flatten()
             | "AddFigures" >> beam.CombineGlobally(add_figures)
-            | "CheckLog" >> beam.Map(_check_log, source.max_bad_share)
+            | "CheckLog" >> beam.Map(_check_log, source.max_bad_share, copied)
         )
         return users, notices
 
@@ -182,9 +187,9 @@ def shard_count(rows: int, embedded: bool) -> int:
     return max(rows // BATCH_ROWS + 1, least)
 
 
-def _check_log(figures: LogFigures, max_bad_share: float) -> list[str]:
+def _check_log(figures: LogFigures, max_bad_share: float, more_notices: list[str]) -> list[str]:
     figures.check(max_bad_share)
-    return figures.notices()
+    return [*figures.notices(), *more_notices]
 
 
 def _start_of(release: Release) -> int:

@@ -14,11 +14,14 @@ from apache_beam.options.pipeline_options import PipelineOptions
 
 from ldp.accounting import BOUNDS, Guarantee, compose
 from ldp.accounting.rounding import figure
-from ldp.display.wording import counted
+from ldp.arrays import Floats
+from ldp.display.wording import counted, how_frequent
 from ldp.errors import BudgetError
+from ldp.protocols.discovery.forecast import Forecast
 from ldp.protocols.method import Method
 from ldp.questions.inquiry import Inquiry
 from ldp.simulation.advice import Scenario
+from ldp.string_users import StringUsers
 from userldp.pipelines.jobs.batch import BatchJob, overflow_notice
 from userldp.pipelines.notices import shown
 from userldp.pipelines.publishing.ledger import Ledger
@@ -41,9 +44,11 @@ class Check:
     Attributes:
         users: The number of users in the log or, with windows, in each window that is still to be made.
         guarantees: What each release would spend. A window that would be withheld has none.
-        expected_tv: The total variation error to expect of the median release; None if there is no release.
+        expected_tv: The total variation error to expect of the median release; None if there is no release,
+            and for a discovery.
         notices: What was skipped or unknown in the log.
         refusal: Why the ledger would not pay, if it would not.
+        least_share: For a discovery, the share from which the median release nearly always finds a string.
     """
 
     users: tuple[int, ...]
@@ -52,6 +57,7 @@ class Check:
     notices: tuple[str, ...]
     refusal: str | None
     _lines: tuple[str, ...]
+    least_share: float | None = None
 
     def __repr__(self) -> str:
         return "\n".join(map(shown, self._lines))
@@ -68,39 +74,53 @@ def run_check(batch: BatchJob, ledger: Ledger | None, options: PipelineOptions, 
         return _explain(batch, ledger, found, tuple(json.loads(staging.read_one("notices"))))
 
 
-def _measure(batch: UserBatch) -> tuple[int, float]:
-    return len(batch), float(np.log(batch.load().totals).sum())
+def _measure(batch: UserBatch) -> Floats:
+    """The users, and the sums over them of the logarithms of their records and of their strings' length.
+
+    In a discovery only a user's distinct strings count as records.
+    """
+    users = batch.load()
+    if not isinstance(users, StringUsers):
+        return np.array([len(users), np.log(users.totals).sum(), 0])
+    distinct, lengths = np.diff(users.offsets), np.maximum(users.strings.lengths, 1)[users.items]
+    return np.array([len(users), np.log(distinct).sum(), np.log(lengths) @ (1 / distinct[users.owners])])
 
 
-def _add(parts: Iterable[tuple[int, float]]) -> tuple[int, float]:
-    listed = list(parts)
-    return sum(users for users, _ in listed), sum(logs for _, logs in listed)
+def _add(parts: Iterable[Floats]) -> Floats:
+    return sum(parts, np.zeros(3))
 
 
 def _stage_sizes(
-    sizes: tuple[int, float], batch: BatchJob, staging: Staging, window: Any = beam.DoFn.WindowParam
+    sizes: Floats, batch: BatchJob, staging: Staging, window: Any = beam.DoFn.WindowParam
 ) -> None:
-    users, logs = sizes
-    entry = users, round(math.exp(logs / max(users, 1))), not batch.withholds(users, window)
+    users = int(sizes[0])
+    records, length = (round(math.exp(logs / max(users, 1))) for logs in sizes[1:])
+    entry = users, records, length, not batch.withholds(users, window)
     staging.write(f"sizes{window.end.micros:020}", json.dumps(entry))
 
 
 def _explain(batch: BatchJob, ledger: Ledger | None, found: list[Any], notices: tuple[str, ...]) -> Check:
-    """`found` has, for each window, its users, a typical user's records, and whether it would be released."""
-    users = tuple(count for count, _, _ in found)
-    released = sorted((count, records) for count, records, passes in found if passes)
+    """`found` has, for each window, its users, a typical user's sizes, and whether it would be released."""
+    users = tuple(count for count, *_ in found)
+    released = sorted(sizes for *sizes, passes in found if passes)
     inquiry, population = Inquiry(batch.question, batch.method), batch.question.population
-    guarantees = tuple(inquiry.open(batch.budget, population or count)[1] for count, _ in released)
+    forecasts = [_forecast(batch, *sizes) for sizes in released if batch.question.discovers]
+    guarantees = tuple(own.guarantee for own in forecasts) or tuple(
+        inquiry.open(batch.budget, population or count)[1] for count, *_ in released
+    )
     lines = [_users_line(users, len(released), windowed=batch.choice is not None)]
     lines += [f"Rows: {notice}." for notice in notices] or [
-        "Rows: all were read, and every item is in the domain."
+        f"Rows: all were read{'' if batch.question.discovers else ', and every item is in the domain'}."
     ]
     if population is not None and max(users, default=0) > population:
         lines.append(f"Population: {overflow_notice(max(users), population).removeprefix('warning: ')}.")
-    error = refusal = None
+    error = refusal = least_share = None
     if released:
         middle = len(released) // 2
-        error, words = _error(batch, guarantees[middle], records=released[middle][1])
+        if forecasts:
+            least_share, words = forecasts[middle].least_share, _findable(forecasts[middle])
+        else:
+            error, words = _error(batch, guarantees[middle], records=released[middle][1])
         lines += [*_budget_lines(guarantees, batch.budget.delta), words]
         if ledger is not None:
             try:
@@ -110,7 +130,7 @@ def _explain(batch: BatchJob, ledger: Ledger | None, found: list[Any], notices: 
             except BudgetError as failure:
                 refusal = str(failure)
                 lines.append(f"Ledger: it would refuse, since {refusal}.")
-    return Check(users, guarantees, error, notices, refusal, (*lines, "", _CAUTION))
+    return Check(users, guarantees, error, notices, refusal, (*lines, "", _CAUTION), least_share)
 
 
 def _users_line(users: tuple[int, ...], released: int, windowed: bool) -> str:
@@ -133,6 +153,16 @@ def _budget_lines(guarantees: tuple[Guarantee, ...], delta: float) -> Iterator[s
         f"Budget: {'the release' if len(guarantees) == 1 else 'the windows together'} would {local} a "
         f"central epsilon of {figure(cost.central_epsilon)} with delta {figure(cost.delta)}."
     )
+
+
+def _forecast(batch: BatchJob, users: int, strings: int, length: int) -> Forecast:
+    windowed = batch.choice is not None
+    return Forecast.of(batch.budget, users, strings_per_user=strings, length=length, windowed=windowed)
+
+
+def _findable(forecast: Forecast) -> str:
+    hint = "" if forecast.length is None else " 'ldp advise --discover' shows what would find more."
+    return f"What can be found: {how_frequent(forecast.least_share, forecast.length)}{hint}"
 
 
 def _error(batch: BatchJob, guarantee: Guarantee, records: int) -> tuple[float, str]:

@@ -22,7 +22,7 @@ from userldp.pipelines.jobs.window_choice import WindowChoice, unfinished_notice
 from userldp.pipelines.notices import notify
 from userldp.pipelines.publishing import has_release, publish_series, read_release
 from userldp.pipelines.publishing.delivery import Delivery, release_candidate
-from userldp.pipelines.publishing.series_folder import folder_of, window_folder
+from userldp.pipelines.publishing.series_folder import check_domain_destination, folder_of, window_folder
 from userldp.pipelines.reading import Log
 from userldp.pipelines.runners.dataflow import check_dataflow
 from userldp.pipelines.runners.runner import is_detached, is_embedded
@@ -115,6 +115,8 @@ def _table_copy(job: Job, options: PipelineOptions) -> TableCopy | None:
 def _prepare(job: Job, batch: BatchJob, delivery: Delivery) -> tuple[list[Release], bool]:
     """Checks the destination. Gives the release if it was made before, and whether work is left."""
     choice, output, earlier = batch.choice, job.destination.output, None
+    if output is not None and batch.question.discovers:
+        check_domain_destination(output, delivery.overwrite)
     if output is not None and choice is not None:
         check_batch_output(job, batch.question)
     if choice is None and output is not None:

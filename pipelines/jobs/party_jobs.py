@@ -38,6 +38,7 @@ from userldp.pipelines.parties.sealing import shuffle_store
 from userldp.pipelines.publishing import check_destination, write_file
 from userldp.pipelines.publishing.content import Content
 from userldp.pipelines.publishing.delivery import Candidate
+from userldp.pipelines.publishing.series_folder import check_domain_destination
 from userldp.pipelines.publishing.storage import storage_for
 from userldp.pipelines.reading.source import ReadLog
 from userldp.pipelines.runners.progress_line import progress_line
@@ -156,6 +157,8 @@ def aggregate(job: Job) -> tuple[Release | Plan, Guarantee]:
     delivery = job.destination.delivery()
     if plan.is_last_round:
         check_destination(folder, delivery.overwrite)
+        if plan.question.discovers:
+            check_domain_destination(folder, delivery.overwrite)
     else:
         delivery.prepare_plan(folder)
     reports, analyst = ReadReports(job.party.reports, plan), AggregateReports(plan, confidence=confidence)

@@ -9,6 +9,7 @@ from typing import Any
 
 from ldp.accounting import DEFAULT_MAX_LOCAL_EPSILON
 from ldp.documents import digest
+from ldp.domain import Domain
 from ldp.errors import InputError
 from ldp.questions.bins import Bins
 from ldp.questions.question import Question
@@ -66,11 +67,13 @@ class Request:
         """What can be told of a release that does not record what was asked for."""
         guarantee, defaults = earlier.guarantee, Job()
         yield from dict.fromkeys(("value_column", "by", "measure", "population")).items()
-        yield "domain", _name(earlier.labels) if earlier.answer is None else None
+        listed = earlier.answer is None and earlier.found is None
+        yield "domain", _name(earlier.labels) if listed else None
+        yield "discover", earlier.found is not None or None
         yield "seed", None if earlier.private else True
         yield "max_records", earlier.estimate.parameters.get("max_records")
         for name, value, default in (
-            ("protocol", earlier.protocol, defaults.method.protocol),
+            ("protocol", earlier.protocol if earlier.found is None else None, defaults.method.protocol),
             ("weight", earlier.weight, defaults.method.weight),
             ("delta", guarantee.delta, defaults.budget.delta),
         ):
@@ -88,7 +91,8 @@ def _asked(question: Question) -> dict[str, Any]:
     """None stands for what is not asked."""
     subject, by = question.subject, question.by
     return {
-        "domain": None if isinstance(subject, Bins) else _name(subject.labels),
+        "domain": _name(subject.labels) if isinstance(subject, Domain) else None,
+        "discover": question.discovers or None,
         "bins": _name(map(repr, subject.edges)) if isinstance(subject, Bins) else None,
         "value_column": question.value_column,
         "by": ", ".join(question.columns) or None,
@@ -104,6 +108,8 @@ def _name(labels: Any) -> str:
 
 
 def _difference(name: str, made: Any, asked: Any) -> str:
+    if name == "discover":
+        return "'ldp discover'" if made else "'ldp estimate'"
     if made is None:
         return f"no `{name}`"
     if name in _DIGESTS:

@@ -1,11 +1,13 @@
-"""A release's folder: three files that appear together, and once."""
+"""A release's folder: files that appear together, and once."""
 
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from ldp.display.release_page import release_page
+from ldp.domain_text import domain_text
 from ldp.errors import InputError
 from ldp.releases.release import Release
 from userldp.pipelines.publishing.disk import Disk
@@ -16,6 +18,7 @@ if TYPE_CHECKING:
     from userldp.pipelines.publishing.bucket import Bucket
 
 RELEASE, TABLE, REPORT = "estimate.json", "estimate.csv", "report.html"
+DOMAIN = "domain.txt"  # only of a discovery
 SERIES, SERIES_TABLE = "windows.json", "windows.csv"
 
 
@@ -55,20 +58,21 @@ def publish(release: Release, folder: Location, overwrite: bool = False) -> bool
     """
     folder = os.fspath(folder)
     storage = storage_for(folder)
+    names = (REPORT, TABLE) if release.found is None else (REPORT, TABLE, DOMAIN)
     with writing_to(folder):
         if isinstance(storage, Disk):
             files = {RELEASE: release.to_json().encode(), **_derived(release)}
             won = storage.write_folder(folder, files, overwrite, obsolete=None)
             if not won and not holds(folder, RELEASE):
-                _refuse_strangers(folder)
+                _refuse_strangers(folder, names)
             return won
         # The JSON is the commit point. Were it last, a retry could follow a table from another draw.
         with storage.turn(folder):
             if overwrite:
-                for name in REPORT, TABLE:
+                for name in names:
                     storage.remove(storage.join(folder, name))
             elif not holds(folder, RELEASE):
-                _refuse_strangers(folder)
+                _refuse_strangers(folder, names)
             won = storage.put(storage.join(folder, RELEASE), release.to_json(), overwrite)
             _finish(storage, folder)
             return won
@@ -99,7 +103,8 @@ def holds(folder: str, name: str) -> bool:
 
 
 def _derived(release: Release) -> dict[str, bytes]:
-    return {TABLE: release_csv(release), REPORT: release_page(release).encode()}
+    domain = {} if release.found is None else {DOMAIN: domain_text(release.found).encode()}
+    return {**domain, TABLE: release_csv(release), REPORT: release_page(release).encode()}
 
 
 def _finish(storage: Bucket, folder: str) -> None:
@@ -110,7 +115,7 @@ def _finish(storage: Bucket, folder: str) -> None:
         storage.put(storage.join(folder, name), content, overwrite=False)
 
 
-def _refuse_strangers(folder: str) -> None:
-    for name in TABLE, REPORT:
+def _refuse_strangers(folder: str, names: Sequence[str] = (TABLE, REPORT)) -> None:
+    for name in names:
         if holds(folder, name):
             raise InputError(f"{folder} already holds {name}; choose another output or add `overwrite=True`")

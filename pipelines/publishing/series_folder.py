@@ -9,12 +9,14 @@ from datetime import datetime
 from typing import TYPE_CHECKING
 
 from ldp.display.series_page import series_page
+from ldp.domain_text import domain_text
 from ldp.errors import InputError
 from ldp.releases.release import Release, Window
 from ldp.releases.series import Series
 from userldp.pipelines.publishing.content import Content
 from userldp.pipelines.publishing.disk import Disk
 from userldp.pipelines.publishing.release_folder import (
+    DOMAIN,
     RELEASE,
     REPORT,
     SERIES,
@@ -83,6 +85,16 @@ def check_series_destination(output: Location) -> None:
     _refuse_other_uses(output)
 
 
+def check_domain_destination(output: str, overwrite: bool) -> None:
+    """Refuse, before any work, a discovery that would replace a list which no discovery wrote there."""
+    if os.path.isdir(path := os.path.join(output, DOMAIN)):
+        raise InputError(f"{path} is a folder; move it or choose another output")
+    if overwrite or not holds(output, DOMAIN) or holds(output, RELEASE):
+        return
+    if not any(holds(folder, DOMAIN) for folder in _released(output)):
+        raise InputError(f"{output} already holds {DOMAIN}; move it or choose another output")
+
+
 def publish_series(output: Location, delta: float | None = None) -> Series | None:
     """Rebuild the files of the whole run from the windows present. None, and no files, if there are none.
 
@@ -100,6 +112,8 @@ def publish_series(output: Location, delta: float | None = None) -> Series | Non
             SERIES_TABLE: series_csv(series),
             REPORT: series_page(series),
         }
+        if series.found is not None:
+            files[DOMAIN] = domain_text(series.found)
         write_folder(output, files, overwrite=True)
         included = set(releases)
     return series

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 from itertools import chain, islice
 
 from ldp.domain import MAX_ITEMS, Domain
+from ldp.domain_text import unquoted_items
 from ldp.errors import InputError
 from ldp.text import PADDING, quoted
 from userldp.pipelines.reading.column_names import matching_names
@@ -37,6 +38,8 @@ def read_domain(
     if items and re.match(r'\[\s*"|[{\[]$|\{\s*"', items[0]) and items[-1].endswith(("]", "}")):
         raise InputError(f"the domain {path} is JSON; list one item a line, without brackets or quotes")
     try:
+        if (exact := unquoted_items(items)) is not None:
+            return Domain(exact, other)
         domain = Domain(items, other)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

@@ -29,10 +29,11 @@ if TYPE_CHECKING:
         send_report,
         total_epsilon,
     )
-    from userldp.pipelines import Ledger, estimate, read_release
+    from userldp.pipelines import Ledger, discover, estimate, read_release
     from userldp.transforms import (
         Aggregate,
         AggregateReports,
+        DiscoverItems,
         EstimateHistogram,
         GroupByUser,
         NotebookPipeline,
@@ -55,6 +56,7 @@ __all__ = [
     "Budget",
     "BudgetError",
     "Client",
+    "DiscoverItems",
     "Domain",
     "EstimateHistogram",
     "GroupByUser",
@@ -82,6 +84,7 @@ __all__ = [
     "account",
     "compare",
     "compose",
+    "discover",
     "estimate",
     "read_release",
     "send_report",

@@ -9,15 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from ldp.arrays import Floats, Mask
+from ldp.arrays import Floats, Integers
 from ldp.domain import OTHER
 from ldp.estimate import Estimate
 from ldp.mechanisms.oracles import Oracle
 from ldp.mechanisms.round import Tally
 from ldp.string_users import LONGEST_STRING
 
-# The most often that a candidate with one holder, or none, is released.
+# At most this part of the released strings is expected to have one holder or none.
 FALSE_RELEASES = 1e-3
+_NOTHING = "no string was frequent enough to be found; that takes more users or a larger budget"
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +36,10 @@ class Found(Estimate):
         expected_tv = min(float(error.sum()) / math.sqrt(2 * math.pi), 1.0)
         parameters = {"least_share": float(f"{min(least_share, 1):.2g}"), "longest_string": LONGEST_STRING}
         labels = (*(strings[place] for place in order), OTHER)
-        return cls(shares, raw, error, np.zeros_like(raw), expected_tv, parameters | more, labels=labels)
+        warnings = () if strings else (_NOTHING,)
+        return cls(
+            shares, raw, error, np.zeros_like(raw), expected_tv, parameters | more, warnings, labels=labels
+        )
 
 
 def confirm(
@@ -43,13 +47,20 @@ def confirm(
 ) -> Found:
     """`least_share` is that from which a string of `length` bytes was likely to get this far."""
     raw, error = oracle.decode(tally.counts, tally.reports)
-    kept = np.flatnonzero(_borne_out(oracle, tally)[: len(candidates)])
+    kept = _borne_out(tally.counts[: len(candidates)], tally.reports, oracle.rates[0])
     strings = [candidates[place] for place in kept.tolist()]
     return Found.of(strings, raw[kept], error[kept], least_share, typical_length=length)
 
 
-def _borne_out(oracle: Oracle, tally: Tally) -> Mask:
-    """An exact binomial test, which allows that one of the supporting reports is a lone holder's."""
+def _borne_out(supports: Integers, reports: int, noise: float) -> Integers:
+    """Exact binomial tests, which allow that one supporting report is a lone holder's.
+
+    They are judged together by the rule of Benjamini and Hochberg, so many wrong candidates do not make it
+    likelier that one passes.
+    """
     from scipy.special import bdtrc  # a device never gets here
 
-    return bdtrc(np.maximum(tally.counts - 2, -1), tally.reports, oracle.rates[0]) <= FALSE_RELEASES
+    by_luck = bdtrc(np.maximum(supports - 2, -1), reports, noise)
+    order = np.argsort(by_luck)
+    passes = by_luck[order] * len(order) <= FALSE_RELEASES * np.arange(1, len(order) + 1)
+    return order[: np.flatnonzero(passes).max(initial=-1) + 1]

@@ -34,21 +34,21 @@ from ldp.protocols.discovery.signals import Signal
 from ldp.protocols.discovery.speller import Speller
 from ldp.protocols.interface import Setting
 
-PROTOCOL, ROUNDS = "discovery", len(SHARES)
+ROUNDS = len(SHARES)
 _SIZES = 10  # the last stands for 512 strings or more
 _LEAST_GROUPS, _LEAST_CELLS = 64, 4_000
 _CELLS_FOR_A_KEY = 250  # with fewer, a wrong byte too often lands in another key's cell
 
 
 def first_round(setting: Setting) -> Round:
-    check_budget(setting.budget)
+    check_discovery_budget(setting.budget)
     if setting.one_histogram:
         raise InputError("`noise_by='curator'` discovers from the raw log, in no rounds; use 'ldp discover'")
     search = Search(setting.users, setting.local_epsilon)
     return Counting(search.one_record(_SIZES), search)
 
 
-def check_budget(budget: Budget | None) -> None:
+def check_discovery_budget(budget: Budget | None) -> None:
     if budget is not None and budget.one_histogram and budget.noise_by != "curator":
         option = "`noise_by='shuffler'`" if budget.noise_by == "shuffler" else "`bound='blanket'`"
         raise InputError(f"{option} holds for one round over a public list, not for discovery; leave it out")

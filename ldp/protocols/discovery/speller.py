@@ -10,7 +10,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from ldp.arrays import Words
+from ldp.arrays import Integers, Words
 from ldp.mechanisms.round import Tally
 from ldp.mechanisms.strings.string_hashes import extended, first_cells, prefix_hashes, string_keys
 from ldp.mechanisms.strings.string_rounds import StringByte
@@ -22,6 +22,7 @@ from ldp.string_users import Strings, string_of
 _WIDTH = 64
 # Scores are logarithms of the odds of a spelling against mere noise.
 _MOST_BEHIND, _HOPELESS, _CONVINCING = 14.0, -16.0, -7.0
+_GROWTH = 1.25  # of the strings known, before the model is learnt anew
 _CAUTION = 0.7  # a share that is taken too large costs the search more than one taken too small
 
 
@@ -40,24 +41,35 @@ class Speller:
         listed_share = sum(lead.share * lead.chance for lead in listed)
         self._gain = _CAUTION * float(boost(np.array(listed_share), strings_per_user))
         self._listed = listed
+        keys = np.array([lead.key for lead in listed], np.int64)
+        self._after_stems = {stem: _hashes_after(stem, keys, round.salt) for stem in ("", *round.stems)}
         # However full a cell is, it may be another key's.
         self._most_evidence = math.log(round.cells / (1 + sum(lead.chance for lead in listed))) + 1
 
     def spell_all(self, earlier: Sequence[str]) -> dict[int, list[str]]:
         """The strings of the keys that can be spelt. The clearest come first, and help with the others."""
         spelt: dict[int, list[str]] = {}
-        known, learnt, model = list(earlier), -1, ByteModel([])
-        tried: dict[int, int] = {}
+        tried: dict[int, ByteModel] = {}
+        known, learnt = list(earlier), 0
+        model = untrained = ByteModel([])
         for lead in list(self._listed) * 2:
-            if len(known) > 1.25 * learnt:
+            if len(known) > _GROWTH * learnt:
                 learnt, model = len(known), ByteModel(known)
-            if lead.key not in spelt and tried.get(lead.key) != learnt:
-                tried[lead.key] = learnt
-                stems = [stem for stem in ("", *self._round.stems) if lead.positions(stem) > 0]
-                if texts := sorted({text for stem in stems for text in self._spell(lead, stem, model)}):
-                    spelt[lead.key] = texts
-                    known += texts
+            if lead.key in spelt or tried.get(lead.key) is model:
+                continue
+            texts = self._strings(lead, model)
+            # A string may be unlike all the others, such as the only one in its script.
+            if not texts and lead.chance == 1 and lead.key not in tried and model is not untrained:
+                texts = self._strings(lead, untrained)
+            tried[lead.key] = model
+            if texts:
+                spelt[lead.key] = texts
+                known += texts
         return spelt
+
+    def _strings(self, lead: Lead, model: ByteModel) -> list[str]:
+        stems = [stem for stem in self._after_stems if lead.positions(stem) > 0]
+        return sorted({text for stem in stems for text in self._spell(lead, stem, model)})
 
     def _spell(self, lead: Lead, stem: str, model: ByteModel) -> list[str]:
         """The strings that start with the stem, have the lead's key, and are borne out by the tally."""
@@ -67,9 +79,7 @@ class Speller:
             self._evidence, *self._signal.weights(max(self._gain * lead.share, least)), positions
         )
         spellings, scores = np.array([list(known)], np.uint8), np.zeros(1, np.float32)
-        first = np.zeros(1, np.int64)
-        hashes = prefix_hashes(Strings.of([stem]), first, first + len(known), self._round.salt + lead.key)
-        states = np.array([model.state_after(known)])
+        hashes, states = self._after_stems[stem][lead.key], np.array([model.state_after(known)])
         for step in range(positions - 1):
             totals = (evidence(step, hashes) + model.log_chances[states] + scores[:, None]).ravel()
             if (best := totals.max()) < _HOPELESS:
@@ -94,3 +104,10 @@ class Speller:
         ratios *= hit
         ratios -= miss * self._reports[groups, None]
         return np.minimum(ratios, self._most_evidence, out=ratios).sum(axis=0)
+
+
+def _hashes_after(stem: str, keys: Integers, salt: int) -> dict[int, Words]:
+    """Where each key's chain of hashes stands once the stem is spelt."""
+    first = np.zeros_like(keys)
+    hashes = prefix_hashes(Strings.of([stem]), first, first + len(stem.encode()), salt + keys)
+    return dict(zip(keys.tolist(), hashes[:, None], strict=True))

@@ -8,6 +8,12 @@ COMMANDS = {
         "would spend.",
         "ldp estimate events.parquet --domain domain.txt --output out --local-epsilon 2",
     ),
+    "discover": (
+        "Find the frequent items of a log that has no public list. It releases the strings that many users "
+        "hold, with their shares, and writes them as a domain.txt for 'ldp estimate'. Add --check to see "
+        "first how frequent a string must be.",
+        "ldp discover events.parquet --output found --local-epsilon 4",
+    ),
     "compare": (
         "Show what changed between two releases. It gives each difference with an interval, and marks those "
         "that noise does not explain. It spends no privacy.",

@@ -16,6 +16,7 @@ from ldp.protocols.method import Method
 from ldp.protocols.opening import open_release
 from ldp.simulation.advice import DEFAULT_SKEW, Advice, Scenario
 from userldp.pipelines.cli.budget_flags import add_budget_flags
+from userldp.pipelines.cli.discovery_advice import add_discovery_flags, discovery_advice
 from userldp.pipelines.cli.job_flags import job_from, whole_number
 from userldp.pipelines.cli.recommendation import recommendation, recommended
 from userldp.pipelines.description.job import changed_options
@@ -33,9 +34,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--users", type=whole_number, metavar="N", help="The number of users that you expect."
     )
-    parser.add_argument(
-        "--categories", type=int, required=True, metavar="K", help="The number of items in the domain."
-    )
+    parser.add_argument("--categories", type=int, metavar="K", help="The number of items in the domain.")
     parser.add_argument(
         "--records-per-user",
         type=whole_number,
@@ -65,10 +64,18 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--target-tv.",
     )
     add_budget_flags(parser)
+    add_discovery_flags(parser)
     parser.add_argument("--json", action="store_true", help="Print the figures as JSON.")
 
 
 def run(arguments: argparse.Namespace) -> None:
+    if arguments.discover:
+        print(discovery_advice(arguments))
+        return
+    if arguments.categories is None:
+        raise InputError(
+            "advice needs the number of items; give --categories, or --discover if there is no list"
+        )
     scenario = Scenario(arguments.categories, arguments.records_per_user, arguments.skew)
     budget = _budget(arguments)
     rows = {

@@ -18,7 +18,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_log_flags(parser)
     add_budget_flags(parser)
     add_method_flags(parser)
+    add_release_flags(parser)
 
+
+def add_release_flags(parser: argparse.ArgumentParser) -> None:
     output = parser.add_argument_group("output")
     output.add_argument("--output", metavar="FOLDER", help="The folder that the release is written to.")
     output.add_argument(

@@ -26,6 +26,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--seed", type=int, help="Allow seeded reports, for tests, and mark all results as not private."
     )
+    parser.add_argument(
+        "--discover",
+        action="store_true",
+        help="In place of --domain: find the frequent items, in five rounds. Each user answers one of them.",
+    )
     add_domain_flags(parser)
     add_budget_flags(parser)
     add_method_flags(parser)
