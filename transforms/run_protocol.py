@@ -21,7 +21,7 @@ from ldp.questions.inquiry import Inquiry, release_of
 from ldp.questions.question import Asked, Question
 from ldp.releases.release import Release, check_confidence
 from userldp.transforms.aggregate import Aggregate
-from userldp.transforms.batching.attach import Attach
+from userldp.transforms.batching.attach import Attach, _is_stream
 from userldp.transforms.batching.checksums import MODULUS, checksum_of, content_of
 from userldp.transforms.batching.user_batch import UserBatch
 from userldp.transforms.discovery.threshold_strings import ThresholdStrings
@@ -106,7 +106,8 @@ class RunProtocol(beam.PTransform):
             return self._by_threshold(users)
         if self._question.population is not None:
             users |= FillPopulation(self._question, self._seed)
-        progress = users | CountUsers() | "Start" >> beam.FlatMap(_start, self._job)
+        crowd = users | CountUsers()
+        progress = crowd | "Start" >> beam.FlatMap(_start, self._job)
         buckets, budget = buckets_for(self._shards), self._job.budget
         for stage in range(1, self._job.inquiry.most_rounds(budget) + 1):
             round = progress | f"Round{stage}" >> beam.FlatMap(_open_round)
@@ -118,7 +119,8 @@ class RunProtocol(beam.PTransform):
                 )
                 tally = (
                     reports
-                    | f"Shuffle{stage}" >> Shuffle(buckets, seed=self._seed)
+                    | f"Shuffle{stage}"
+                    >> Shuffle(buckets, crowd=None if _is_stream(crowd) else crowd, seed=self._seed)
                     | f"Aggregate{stage}" >> Aggregate(round, buckets=buckets)
                 )
             decode = beam.Map(_decode, self._seed)

@@ -18,6 +18,7 @@ from userldp.transforms.batching.user_batch import narrow
 
 _MOST_BYTES = 2**22
 _PART_BITS = 20
+_REPORTS_WORTH_A_BUCKET = 2**17
 
 
 class Shuffle(beam.PTransform):
@@ -28,32 +29,39 @@ class Shuffle(beam.PTransform):
 
     Args:
         buckets: A power of two. Each bucket is sorted in one worker's memory.
+        crowd: In a batch, the number of users in each window. A small window then takes fewer buckets.
         seed: For tests only. The order is then not secret.
 
     Raises:
         InputError: If `buckets` is no power of two.
     """
 
-    def __init__(self, buckets: int = 16, *, seed: int | None = None) -> None:
+    def __init__(
+        self, buckets: int = 16, *, crowd: beam.PCollection[int] | None = None, seed: int | None = None
+    ) -> None:
         super().__init__()
         if buckets < 1 or buckets & (buckets - 1):
             raise InputError(f"the shuffle has {buckets} buckets; give a power of two")
         self._buckets = buckets
+        self._crowd = crowd
         self._seed = seed
 
     def display_data(self) -> dict[str, int]:
         return {"buckets": self._buckets}
 
     def expand(self, reports: beam.PCollection[Any]) -> beam.PCollection[tuple[int, Any]]:
+        crowd = [] if self._crowd is None else [beam.pvalue.AsSingleton(self._crowd)]
         return (
             reports
-            | "Scatter" >> beam.FlatMap(_scatter, self._buckets, self._seed)
+            | "Scatter" >> beam.FlatMap(_scatter, self._buckets, self._seed, *crowd)
             | "Gather" >> beam.GroupByKey()
             | "Sort" >> beam.ParDo(ConcurrentFlatMapFn(_sort, self._seed).within(reports.pipeline))
         )
 
 
-def _scatter(element: Any, buckets: int, seed: int | None) -> list[tuple[int, Any]]:
+def _scatter(element: Any, buckets: int, seed: int | None, crowd: int | None = None) -> list[tuple[int, Any]]:
+    if crowd is not None:
+        buckets = min(buckets, 1 << (crowd // _REPORTS_WORTH_A_BUCKET).bit_length())
     reports = content_of(element)
     random = random_source(seed, 0 if seed is None else zlib.crc32(reports.tobytes()))
     leading = (random.words(len(reports)) >> np.uint64(32)) * np.uint64(buckets) >> np.uint64(32)

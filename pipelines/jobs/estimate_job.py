@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -57,7 +58,7 @@ def run_estimate(job: Job) -> Release | Series | Check | None:
     if job.destination.output is None:
         series = Series(made, job.budget.delta) if made and batch.choice else None
     else:
-        series = _conclude(job.destination.output, job.budget.delta, batch.choice is not None, copy)
+        series = _conclude(job.destination.output, job.budget.delta, batch.choice is not None, copy, made)
     return made[0] if batch.choice is None else series
 
 
@@ -174,8 +175,10 @@ def _if_empty(job: Job) -> str | None:
     return None
 
 
-def _conclude(output: str, delta: float, windowed: bool, copy: TableCopy | None) -> Series | None:
-    series = publish_series(output, delta) if windowed else None
+def _conclude(
+    output: str, delta: float, windowed: bool, copy: TableCopy | None, made: Sequence[Release] = ()
+) -> Series | None:
+    series = publish_series(output, delta, published=made) if windowed else None
     if copy is not None:
         copy.update()
     return series

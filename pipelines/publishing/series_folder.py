@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+from collections.abc import Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime
 from typing import TYPE_CHECKING
@@ -52,13 +53,13 @@ def released_windows(output: Location) -> dict[str, Window]:
     return {folder: _window_of(folder) for folder in _released(os.fspath(output))}
 
 
-def window_releases(output: Location) -> dict[str, Release]:
+def window_releases(output: Location, at_hand: Mapping[str, Release] | None = None) -> dict[str, Release]:
     """The releases of `released_windows`. One in a bucket is fetched again only if its files have changed."""
     global _fetched
     released = _released(os.fspath(output))
     storage, known = storage_for(os.fspath(output)), _fetched
     if isinstance(storage, Disk):
-        return {folder: read_release(folder) for folder in released}
+        return {folder: (at_hand or {}).get(folder) or read_release(folder) for folder in released}
 
     def fetch(folder: str) -> tuple[Stamps | None, Release]:
         path = storage.join(folder, RELEASE)
@@ -95,17 +96,20 @@ def check_domain_destination(output: str, overwrite: bool) -> None:
         raise InputError(f"{output} already holds {DOMAIN}; move it or choose another output")
 
 
-def publish_series(output: Location, delta: float | None = None) -> Series | None:
+def publish_series(
+    output: Location, delta: float | None = None, *, published: Iterable[Release] = ()
+) -> Series | None:
     """Rebuild the files of the whole run from the windows present. None, and no files, if there are none.
 
     It spends no privacy and may be repeated or raced: whoever writes last looks again for new windows.
+    Releases that the caller has just `published` there are not read again.
     """
     output = os.fspath(output)
-    series = None
+    series, at_hand = None, {folder_of(release, output): release for release in published}
     included: set[str] = set()
     while (folders := set(_released(output))) and folders != included:
         _refuse_other_uses(output)
-        releases = window_releases(output)
+        releases = window_releases(output, at_hand)
         series = Series(releases.values(), delta)
         files: dict[str, Content] = {
             SERIES: series.to_json(),

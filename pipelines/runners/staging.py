@@ -7,11 +7,12 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from pathlib import Path
 
 from apache_beam.io.filesystems import FileSystems
 from apache_beam.options.pipeline_options import GoogleCloudOptions, PipelineOptions
 
-from userldp.pipelines.publishing.storage import storage_for, write_folder
+from userldp.pipelines.publishing.storage import storage_for, write_folder, writing_to
 from userldp.pipelines.runners.runner import is_embedded
 
 _CONTENT = "content.json"
@@ -22,9 +23,16 @@ class Staging:
     """A result has a folder of its own, so that writers in a bucket never wait for each other."""
 
     folder: str
+    retried: bool = True  # whether the runner may repeat a step, or outlive a worker that dies in one
 
     def write(self, name: str, text: str) -> None:
-        write_folder(storage_for(self.folder).join(self.folder, name), {_CONTENT: text})
+        folder = storage_for(self.folder).join(self.folder, name)
+        if self.retried:
+            write_folder(folder, {_CONTENT: text})
+        else:
+            with writing_to(folder):
+                os.mkdir(folder)
+                Path(folder, _CONTENT).write_bytes(text.encode())
 
     def read(self, prefix: str) -> list[bytes]:
         storage = storage_for(self.folder)
@@ -44,7 +52,7 @@ def staging_for(options: PipelineOptions, local_folder: str) -> Iterator[Staging
     """Under a cluster's --temp_location, or else in this run's private folder."""
     shared = options.view_as(GoogleCloudOptions).temp_location
     if is_embedded(options) or not shared:
-        yield Staging(local_folder)
+        yield Staging(local_folder, retried=not is_embedded(options))
         return
     folder = FileSystems.join(shared, f"userldp-{uuid.uuid4().hex}")
     if "://" not in folder:
