@@ -3,7 +3,7 @@
 import sys
 from pathlib import Path
 
-from ldp import Release
+from userldp import read_release
 from userldp.pipelines.cli import main
 from userldp.pipelines.sample import mean_histogram, write_sample
 
@@ -16,7 +16,7 @@ print(f"Generated {len(log):,} visits of 100,000 readers.\n\n$ ldp {command}\n",
 if status := main(command.split()):
     sys.exit(status)
 
-release = Release.from_json((folder / "release/estimate.json").read_text(encoding="utf-8"))
+release = read_release(folder / "release")
 truth = mean_histogram(log, tuple(release.labels))
 print(f"\n{'item':<10}{'estimate':>10}{'truth':>10}")
 for item, estimate, exact in zip(release.labels, release.estimate.shares, truth, strict=True):
