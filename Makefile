@@ -55,7 +55,7 @@ test-deploy:
 test-flink: install
 	$(PYTEST) -m flink tests/flink
 
-accuracy: install
+accuracy: install .venv-peers/ready
 	$(BIN)/python -m benchmarks.accuracy
 
 bench: install

@@ -15,6 +15,7 @@ import numpy as np
 
 from benchmarks.accuracy_change import changes
 from benchmarks.accuracy_decoders import DECODERS
+from benchmarks.accuracy_discovery import discovery, discovery_cost, lone_holders
 from benchmarks.accuracy_measures import REAL_LOGS, Population, Runs
 from ldp.estimate import project_onto_simplex
 from ldp.mechanisms.oracles import best_oracle
@@ -210,7 +211,7 @@ def decoders(logs: Logs) -> Rows:
 TABLES: dict[str, Callable[[Logs], Rows]] = {
     table.__name__: table
     for table in (real, generated, robots, weight, paper, prior, advice, decoders, changes)
-}
+} | {table.__name__: table for table in (discovery, lone_holders, discovery_cost)}
 
 
 def print_table(rows: Rows) -> int:

@@ -1,17 +1,11 @@
-"""What discovery finds in real logs of strings, through the product's own rounds.
-
-python -m benchmarks.accuracy_discovery [TABLE ...]
-"""
+"""What discovery finds in real logs of strings, through the product's own rounds."""
 
 from __future__ import annotations
 
 import json
-import resource
 import subprocess
-import sys
 import tempfile
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path
@@ -19,6 +13,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow.parquet as pq
 
+from benchmarks.speed import CHECKOUT, LDP, PEERS, PEERS_PYTHON, measure
 from ldp.accounting import Budget
 from ldp.mechanisms.central.curator import fixed_point
 from ldp.mechanisms.randomness import SeededRandom
@@ -28,12 +23,11 @@ from ldp.protocols.discovery.curated_discovery import CuratedDiscovery
 from ldp.protocols.discovery.discovery_rounds import first_round
 from ldp.protocols.interface import Setting
 from ldp.protocols.method import run_rounds
+from ldp.releases.release import Release
 from ldp.string_users import Strings, StringUsers, string_of
 from ldp.users import Users
 
-CHECKOUT = Path(__file__).resolve().parents[1]
 STRING_LOGS = CHECKOUT.parent / "shared" / "strings"
-PEERS = CHECKOUT / ".venv-peers" / "bin" / "python"
 Rows = Iterator[list[str]]
 _RUNS, _TOP, _CURATOR = 8, 100, None
 _RESPELLINGS: dict[str, Callable[[str], str]] = {
@@ -79,7 +73,7 @@ class StringLog:
         shown = [(own, users.strings[place]) for place, own in zip(places, noisy.tolist(), strict=True)]
         return curator.estimate(shown, len(users))
 
-    def f1(self, found: list[str]) -> float:
+    def f1(self, found: Sequence[str]) -> float:
         """Of the 100 largest strings found, or of all if they are fewer, against the true top 100."""
         return 2 * len({*found[:_TOP]} & {*list(self.truth)[:_TOP]}) / (_TOP + len(found[:_TOP]))
 
@@ -104,7 +98,7 @@ def discovery(_logs: object = None) -> Rows:
     for name, spelling, epsilon, least in _CASES if STRING_LOGS.exists() else ():
         log = read_log(name, spelling)
         runs = [log.discover(epsilon, seed) for seed in range(_RUNS)]
-        scores, covered, promised, false = [log.f1([*run.labels[:-1]]) for run in runs], [], [], 0
+        scores, covered, promised, false = [log.f1(run.labels[:-1]) for run in runs], [], [], 0
         for run in runs:
             truth, (low, high) = [log.truth.get(text, 0) for text in run.labels[:-1]], run.interval(0.95)
             covered += [*((low[:-1] <= truth) & (truth <= high[:-1]))]
@@ -147,40 +141,19 @@ def discovery_cost(_logs: object = None) -> Rows:
         return
     log, path = read_log("math_tags"), STRING_LOGS / "math_tags" / "events.parquet"
     with tempfile.TemporaryDirectory() as folder:
-        (domain := Path(folder, "tags.txt")).write_text("\n".join(log.truth))
+        domain, output, strings = (Path(folder, name) for name in ("tags.txt", "out", "strings.json"))
+        domain.write_text("\n".join(log.truth))
         for epsilon in 2, 4, 8:
-            flags = "--local-epsilon", epsilon, "--output", Path(folder, "out"), "--overwrite"
-            known, unknown = (
-                _seconds("estimate", path, "--domain", domain, *flags),
-                _seconds("discover", path, *flags),
-            )
-            ratio = _judged(f"{unknown / known:.1f} × `ldp estimate`", unknown <= 15 * known)
-            yield ["`ldp discover`", str(epsilon), f"{unknown:.1f}", ratio, ""]
-        started, found = time.process_time(), log.discover(8, seed=0)
-        ours = time.process_time() - started
-        yield ["our rounds alone", "8", f"{ours:.1f}", "", f"{log.f1([*found.labels[:-1]]):.2f}"]
+            flags = path, "--local-epsilon", epsilon, "--output", output, "--overwrite"
+            commands = (*LDP, "estimate", *flags, "--domain", domain), (*LDP, "discover", *flags)
+            known, ours = (cost.cpu_seconds for cost in measure(commands))
+            score = log.f1(Release.from_json((output / "estimate.json").read_bytes()).labels[:-1])
+            ratio = _judged(f"{ours / known:.1f} × `ldp estimate`", ours <= 15 * known)
+            yield ["`ldp discover`", str(epsilon), f"{ours:.1f}", ratio, f"{score:.2f}"]
         drawn = [log.users.strings[item] for item in draw_record(log.users, SeededRandom(0))]
-        (strings := Path(folder, "strings.json")).write_text(json.dumps(drawn))
-        script = CHECKOUT / "benchmarks" / "peers" / "prefix_extension.py"
-        peer = json.loads(subprocess.check_output([PEERS, script, strings, "8"]))
-        seconds = peer["seconds"]
-        yield [
-            "pure-ldp",
-            "8",
-            f"{seconds:.1f}",
-            f"{seconds / ours:.1f} × ours",
-            f"{log.f1(peer['found']):.2f}",
-        ]
-
-
-def _seconds(*arguments: object) -> float:
-    before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-    subprocess.run([sys.executable, "-m", "userldp", *map(str, arguments)], check=True, capture_output=True)
-    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
-
-
-if __name__ == "__main__":
-    from benchmarks.accuracy import print_table
-
-    tables = {table.__name__: table for table in (discovery, lone_holders, discovery_cost)}
-    sys.exit(sum(print_table(tables[name]()) for name in sys.argv[1:] or tables) > 0)
+        strings.write_text(json.dumps(drawn))
+        peer = json.loads(
+            subprocess.check_output([PEERS_PYTHON, PEERS / "prefix_extension.py", strings, "8"])
+        )
+        seconds, score = peer["seconds"], log.f1(peer["found"])
+        yield ["pure-ldp", "8", f"{seconds:.1f}", f"{seconds / ours:.1f} × `ldp discover`", f"{score:.2f}"]

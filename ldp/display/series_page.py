@@ -58,7 +58,12 @@ def _warnings(series: SeriesContents) -> Iterator[str]:
         yield f"in {wording.counted(count, 'window')}: {warning}"
     if len(counts) > _MOST_WARNINGS:
         yield f"{len(counts) - _MOST_WARNINGS:,} more, in the reports of the windows marked below."
-    if len({(frozenset(release.labels), release.weight) for release in series.releases}) > 1:
+    if series.found is not None:
+        yield (
+            "each window has only the strings that were found in it. A gap does not show that nobody held "
+            "one, and (other) can stand for different strings in each."
+        )
+    elif len({(frozenset(release.labels), release.weight) for release in series.releases}) > 1:
         yield "the windows differ in their items or weighting, so their shares may not compare."
 
 

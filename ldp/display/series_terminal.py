@@ -23,6 +23,9 @@ def format_series(series: SeriesContents, encoding: str | None = None) -> str:
     lines = aligned(rows)
     if len(series) > MOST_ROWS:
         lines.append(f"and {wording.counted(len(series) - MOST_ROWS, 'earlier window')}")
+    if series.found is not None:
+        lines.append(f"Found {wording.counted(len(series.found), 'string')} in all. In the latest window:")
+        lines += wording.blind_spots(series.releases[-1])
     lines.append("Each row's ε is for that window alone. The total follows.")
     warnings = [warning for release in series.releases for warning in release.estimate.warnings]
     if warnings:

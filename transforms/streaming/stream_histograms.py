@@ -153,6 +153,10 @@ class StreamHistograms(beam.PTransform):
         super().__init__()
         question = Question.of(domain)
         domain, self._population = question.simplest, question.population
+        if question.discovers:
+            raise InputError(
+                "a stream needs a list; find one in a stored log with 'ldp discover', and give that"
+            )
         if not question.other:
             raise InputError("one unknown item would stop a stream for good; use `unknown='other'`")
         self._route = RouteEventsFn(domain, shards)

@@ -74,6 +74,7 @@ def test_windows_share_a_total_and_one_domain(run, log):
         assert_found(release)
         assert read_domain(Path("out", window.name, "domain.txt")).items == release.found
     assert sorted(read_domain("out/domain.txt").items) == sorted(series.found) == sorted(FREQUENT)
+    assert "Found 6 strings in all" in repr(series)
 
 
 @pytest.mark.slow
