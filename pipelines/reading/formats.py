@@ -12,6 +12,7 @@ from userldp.pipelines.notices import notify
 from userldp.pipelines.reading.binary_formats import arrow_file, avro, orc, parquet
 from userldp.pipelines.reading.files import is_packed, open_unpacked
 from userldp.pipelines.reading.log_files import may_be_sidecar, zip_members
+from userldp.pipelines.reading.roles import NotALogError
 from userldp.pipelines.reading.source_file import FilePlan, SourceFile
 from userldp.pipelines.reading.text_formats import (
     decoding,
@@ -22,6 +23,7 @@ from userldp.pipelines.reading.text_formats import (
 )
 from userldp.pipelines.reading.text_formats.decoding import Chunk
 from userldp.pipelines.reading.text_formats.header import find_header
+from userldp.pipelines.reading.text_formats.sharing import shared
 
 _USUAL_COMPRESSION = 5
 _BINARY_FORMATS: dict[bytes, Callable[[SourceFile], FilePlan]] = {
@@ -45,7 +47,7 @@ def plan_file(file: SourceFile, size: int, among_others: bool) -> list[tuple[Sou
         ]
     try:
         return [(file, _plan(file, head, size))]
-    except InputError:
+    except NotALogError:
         if not (among_others and may_be_sidecar(file.path)):
             raise
     notify(f"passed over {file.path}, which is no log and seems to describe the other files")
@@ -85,12 +87,14 @@ def _json_plan(file: SourceFile, start: Chunk, size: int) -> FilePlan:
     if not names:
         return FilePlan()
     rows = _estimate(start, size, b"{" if layout is json_document else b"\n")
-    return FilePlan([(rows, layout.read)], names, absent)
+    parts = [(rows, layout.read)] if layout is json_document else shared(file, size, rows, layout.read)
+    return FilePlan(parts, names, absent)
 
 
 def _delimited_plan(file: SourceFile, start: Chunk, size: int) -> FilePlan:
     header = find_header(file, start)
-    return FilePlan([(_estimate(start, size, b"\n"), partial(delimited.read, header=header))], header.names)
+    read, whole = partial(delimited.read, header=header), partial(delimited.has_whole_lines, header=header)
+    return FilePlan(shared(file, size, _estimate(start, size, b"\n"), read, whole), header.names)
 
 
 def _estimate(start: Chunk, size: int, in_each_row: bytes) -> int:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -17,7 +17,7 @@ from userldp.pipelines.reading.formats import plan_file
 from userldp.pipelines.reading.log_files import is_delta_table, local_form, log_files
 from userldp.pipelines.reading.roles import column_roles, missing_column
 from userldp.pipelines.reading.source_file import BATCH_ROWS, FilePlan, Reader, SourceFile
-from userldp.pipelines.reading.text_formats import decoding
+from userldp.pipelines.reading.text_formats import decoding, sharing
 from userldp.pipelines.reading.text_formats.dialect import Dialect
 from userldp.pipelines.reading.times import TimeParser
 from userldp.transforms.records.arrow_text import as_text, column_text, is_text, one_array
@@ -26,22 +26,8 @@ from userldp.transforms.records.figures import DEFAULT_MAX_BAD_SHARE, LogFigures
 _FILES_OPENED_AT_ONCE = 8
 # In lower case. The last ones are the heading of a file that was said to have none.
 _PLACEHOLDERS = (
-    *(
-        "null",
-        "(null)",
-        "<null>",
-        "none",
-        "(none)",
-        "nil",
-        "<nil>",
-        "na",
-        "n/a",
-        "#n/a",
-        "<na>",
-        "\\n",
-        "-",
-        "?",
-    ),
+    *("null", "(null)", "<null>", "none", "(none)", "nil", "<nil>"),
+    *("na", "n/a", "#n/a", "<na>", "\\n", "-", "?"),
     *("undefined", "(not set)", "unknown", "anonymous", "guest", "total", "grand total"),
     *("id", "user", "user_id", "userid", "user id"),
 )
@@ -145,7 +131,8 @@ class Log:
         sizes = log_files(self.path, self.ignore)
         # In a bucket each file costs round trips, and a template's launcher has minutes for all of them.
         with ThreadPoolExecutor(_FILES_OPENED_AT_ONCE) as pool:
-            files = map(self._file, sizes)
+            part_bytes = sharing.part_bytes(sum(sizes.values()))
+            files = (replace(self._file(path), part_bytes=part_bytes) for path in sizes)
             found = pool.map(lambda file: plan_file(file, sizes[file.path], len(sizes) > 1), files)
             return [planned for own in found for planned in own]
 

@@ -11,6 +11,10 @@ from userldp.pipelines.reading.column_names import name_key
 _NAMES_SHOWN = 12
 
 
+class NotALogError(InputError):
+    """A file is sound, but lacks the columns asked for."""
+
+
 def column_roles(
     user_column: str,
     item_column: str | None,
@@ -40,13 +44,13 @@ def option_of(role: str) -> str:
     return "`by`" if role.startswith("by:") else f"`{role}_column`"
 
 
-def missing_column(where: str, role: str, wanted: str, names: Sequence[str]) -> InputError:
+def missing_column(where: str, role: str, wanted: str, names: Sequence[str]) -> NotALogError:
     """Names that resemble the one asked for are shown first, since an export can have hundreds."""
     start = name_key(wanted)[:4]
     if len(names) > _NAMES_SHOWN:
         names = sorted(names, key=lambda name: (not name_key(name).startswith(start), name.count(".")))
     shown = ", ".join(quoted(name, 40) for name in names[:_NAMES_SHOWN]) or "none"
     more = ", …" if len(names) > _NAMES_SHOWN else ""
-    return InputError(
+    return NotALogError(
         f"{where} has no column {wanted!r} (it has {shown}{more}); name one with {option_of(role)}"
     )

@@ -13,6 +13,7 @@ from userldp.pipelines.reading.files import partition_values
 from userldp.pipelines.reading.nested import select_roles
 from userldp.pipelines.reading.record_rows import Rows
 from userldp.pipelines.reading.roles import missing_column
+from userldp.pipelines.reading.text_formats.decoding import WHOLE_FILE, Span
 from userldp.pipelines.reading.text_formats.dialect import Dialect
 from userldp.transforms.records.figures import LogFigures
 
@@ -27,6 +28,8 @@ class SourceFile:
     columns: Mapping[str, str]  # the name asked for, by role
     encoding: str | None = None
     dialect: Dialect = field(default_factory=Dialect)
+    part_bytes: int | None = None  # text is shared among workers in parts of about this size
+    span: Span = WHOLE_FILE
 
     def locate(self, names: Sequence[str]) -> dict[str, int]:
         """Where each role's column stands among `names`. A role may be absent if a folder's name gives it."""
@@ -58,8 +61,11 @@ class SourceFile:
         values = {name_key(name): value for name, value in partition_values(self.path).items()}
         return {role: values[key] for role, name in self.columns.items() if (key := name_key(name)) in values}
 
+    def line(self, number: int) -> str:
+        return self.span.name(number, self.path)
+
     def place(self, line: int, reason: str) -> str:
-        return f"line {line:,} of {self.path} ({reason})"
+        return f"{self.line(line)} ({reason})"
 
     def unparsable(self, count: int, salvaged: int, line: int, reason: str) -> LogFigures:
         return LogFigures(

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import chain
+from typing import IO
 
 import numpy as np
 
@@ -24,6 +25,7 @@ UNDECODABLE = "\ufffd\ufdd0"
 LONE_RETURN = "\v"
 
 _SNIFFED_BYTES = 512
+_LINE_END = re.compile(rb"\r{0,2}\n|\r")
 _MARKS = {  # UTF-32's mark begins with UTF-16's, so it comes first
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -60,6 +62,20 @@ class Chunk:
         return self.first_line + self.text.count(b"\n", 0, position)
 
 
+@dataclass(frozen=True)
+class Span:
+    """Whole lines of a file, by their bytes. They are numbered from the span's start."""
+
+    start: int = 0
+    stop: int | None = None
+
+    def name(self, line: int, path: str) -> str:
+        return f"line {line:,}{f' after byte {self.start:,}' if self.start else ''} of {path}"
+
+
+WHOLE_FILE = Span()
+
+
 def check_encoding(encoding: str | None) -> None:
     try:
         "a".encode(encoding or "utf-8").decode(encoding or "utf-8", "replace")
@@ -75,18 +91,23 @@ def wrong_encoding(where: str, encoding: str | None) -> InputError:
 
 
 def read_chunks(
-    path: str, encoding: str | None, size: int, boundary: bytes = b"\n", returns_in_cells: bool = False
+    path: str,
+    encoding: str | None,
+    size: int,
+    boundary: bytes = b"\n",
+    returns_in_cells: bool = False,
+    span: Span = WHOLE_FILE,
 ) -> Iterator[Chunk]:
     """Chunks of about `size` bytes that end just after a `boundary`; the last ends with a line feed.
 
     With `returns_in_cells`, a carriage return alone ends a line only if one ends the file's first line.
     """
-    line, rest = 1, b""
-    with _text_blocks(path, encoding, size) as (blocks, code_page):
+    line, rest = 0 if span.start else 1, b""  # a span is read with the line feed before it
+    with _text_blocks(path, encoding, size, span) as (blocks, code_page):
         for block in _with_line_feeds(blocks, returns_in_cells):
             first, last = block.find(boundary), block.rfind(boundary) + 1
             if len(rest) + (first if last else len(block)) > MAX_LINE_BYTES:
-                raise _too_long(path, line)
+                raise _too_long(span.name(line, path))
             if not last:
                 rest += block
                 continue
@@ -109,26 +130,50 @@ def read_start(path: str, encoding: str | None) -> Chunk:
     return _as_utf8(whole_lines if len(whole_lines) > len(start) // 2 else start, 1, code_page)
 
 
-def _too_long(path: str, line: int) -> InputError:
-    return InputError(
-        f"line {line:,} of {path} is over the limit of {MAX_LINE_BYTES >> 20} MiB; put one record on a line"
-    )
+def has_line_feeds(path: str, encoding: str | None) -> bool:
+    """Whether the byte of a line feed, wherever it stands, ends a line, so that reading can start there."""
+    with open_unpacked(path) as stream:
+        head = stream.read(SAMPLE_BYTES)
+    first = _LINE_END.search(head)
+    return first is not None and first[0] != b"\r" and not _wide_encoding(head[:_SNIFFED_BYTES], encoding)
+
+
+def _too_long(where: str) -> InputError:
+    return InputError(f"{where} is over the limit of {MAX_LINE_BYTES >> 20} MiB; put one record on a line")
 
 
 @contextmanager
-def _text_blocks(path: str, encoding: str | None, size: int) -> Iterator[tuple[Iterator[bytes], str | None]]:
+def _text_blocks(
+    path: str, encoding: str | None, size: int, span: Span = WHOLE_FILE
+) -> Iterator[tuple[Iterator[bytes], str | None]]:
     """Bytes in which ASCII means itself, and the code page of the others unless they are surely UTF-8."""
     with open_unpacked(path) as stream:
-        head = stream.read(max(size, _SNIFFED_BYTES))
+        head = stream.read(max(size, _SNIFFED_BYTES) if span == WHOLE_FILE else _SNIFFED_BYTES)
         for magic, kind in _NOT_TEXT.items():
             if re.match(magic, head):
                 raise InputError(f"{path} is {kind}, not text; unpack it, or export it as plain text or CSV")
-        blocks = chain([head], iter(lambda: stream.read(size), b""))
+        blocks: Iterator[bytes] = chain([head], iter(lambda: stream.read(size), b""))
+        if span != WHOLE_FILE:
+            blocks = _span_blocks(stream, span, size, path)
         if wide := _wide_encoding(head[:_SNIFFED_BYTES], encoding):
             yield _transcoded(blocks, wide, path), None
         else:
             unicode = head.startswith(codecs.BOM_UTF8) or codecs.lookup(encoding or "utf-8").name[:3] == "utf"
             yield blocks, None if unicode else encoding
+
+
+def _span_blocks(stream: IO[bytes], span: Span, size: int, path: str) -> Iterator[bytes]:
+    position, block = stream.seek(max(span.start - 1, 0)), b""
+    while position != span.stop:
+        block = stream.read(size if span.stop is None else min(size, span.stop - position))
+        if not block or (position < span.start and block[:1] != b"\n"):
+            break
+        position += len(block)
+        yield block
+    if position < span.start or (
+        span.stop is not None and not (position == span.stop and block[-1:] == b"\n")
+    ):
+        raise InputError(f"{path} changed while it was read; run again when it is complete")
 
 
 def _transcoded(blocks: Iterator[bytes], encoding: str, path: str) -> Iterator[bytes]:
@@ -159,7 +204,7 @@ def _with_line_feeds(blocks: Iterator[bytes], returns_in_cells: bool) -> Iterato
     for block in blocks:
         block = held + block
         block, held = (block[:-1], b"\r") if block.endswith(b"\r") else (block, b"")
-        if lone_return is None and (first := re.search(rb"\r{0,2}\n|\r", block)):
+        if lone_return is None and (first := _LINE_END.search(block)):
             lone_return = b"\n" if first[0] == b"\r" else LONE_RETURN.encode()
         if b"\r" in block:
             block = block.replace(b"\r\n", b"\n")

@@ -30,13 +30,20 @@ _HIVE_ELEMENTS = "\x02"
 def read(file: SourceFile, header: Header) -> Iterator[Rows]:
     parser = _Parser(file, header)
     for sifted in parser.records.sift(_below(header, file)):
-        if sifted.rows or sifted.broken or sifted.plain.strip():
+        if sifted.rows or sifted.broken or not (sifted.plain or b" ").isspace():
             yield without_undecodable(parser.parse(sifted), file, sifted.chunk)
 
 
+def has_whole_lines(file: SourceFile, header: Header) -> bool:
+    records = Records(file, header)
+    return all(records.has_whole_lines(chunk.text) for chunk in _below(header, file))
+
+
 def _below(header: Header, file: SourceFile) -> Iterator[Chunk]:
-    for chunk in decoding.read_chunks(file.path, file.encoding, decoding.CHUNK_BYTES, returns_in_cells=True):
-        text, above = chunk.text, max(0, header.last_line + 1 - chunk.first_line)
+    for chunk in decoding.read_chunks(
+        file.path, file.encoding, decoding.CHUNK_BYTES, returns_in_cells=True, span=file.span
+    ):
+        text, above = chunk.text, 0 if file.span.start else max(0, header.last_line + 1 - chunk.first_line)
         if header.delimiter != one_byte(header.delimiter):
             text = text.replace(STAND_IN.encode(), b" ").replace(header.delimiter.encode(), STAND_IN.encode())
         if not above:
@@ -57,7 +64,7 @@ class _Parser:
         }
 
     def parse(self, sifted: Sifted) -> Rows:
-        table, misfits = self._plain_table(sifted.plain)
+        table, misfits = self._plain_table(sifted.plain, sifted.spans_lines)
         mended, figures = self._mend(sifted.chunk, sorted([*sifted.broken, *_spans(sifted.chunk, misfits)]))
         if rows := [*sifted.rows, *mended]:
             cells = [pa.array([row[place] for row in rows], pa.string()) for place in self.types]
@@ -72,7 +79,7 @@ class _Parser:
         )
         return table, figures + unreadable
 
-    def _plain_table(self, text: bytes) -> tuple[pa.Table, list[str]]:
+    def _plain_table(self, text: bytes, spans_lines: bool) -> tuple[pa.Table, list[str]]:
         """Everything is read as text. Rows of another width are given back."""
         misfits: list[str] = []
 
@@ -92,7 +99,7 @@ class _Parser:
                 pyarrow.csv.ParseOptions(
                     delimiter=self.records.delimiter,
                     quote_char='"' if self.records.has_quotes else False,
-                    newlines_in_values=self.records.has_quotes and b'"' in text,
+                    newlines_in_values=spans_lines,
                     invalid_row_handler=set_aside if careful else None,
                 ),
                 pyarrow.csv.ConvertOptions(column_types=types, include_columns=list(types), check_utf8=False),

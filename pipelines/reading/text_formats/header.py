@@ -14,6 +14,7 @@ from typing import Any
 from ldp.errors import InputError
 from ldp.text import PADDING, quoted
 from userldp.pipelines.reading.column_names import first_step
+from userldp.pipelines.reading.roles import NotALogError
 from userldp.pipelines.reading.source_file import SourceFile
 from userldp.pipelines.reading.text_formats import decoding
 from userldp.pipelines.reading.text_formats.decoding import Chunk
@@ -75,14 +76,14 @@ def _named(file: SourceFile, lines: list[str]) -> Header:
                 break
     likeliest = max(candidates, key=lambda names: (-len(file.missing(names)), len(names)), default=[])
     if any("\0" in line for line in lines):
-        raise InputError(
+        raise NotALogError(
             f"{file.path} is not Parquet, CSV or JSON, nor another format that is read; export it as one"
         )
     if decoding.UNDECODABLE in "".join(likeliest):
         raise decoding.wrong_encoding(f"the header of {file.path}", file.encoding)
     named = any(first_step(likeliest, path) for path in file.columns.values())
     if not named and len(likeliest) > 1 and any(map(_is_like_data, likeliest)):
-        raise InputError(
+        raise NotALogError(
             f"{file.path} has no header, and so no column {file.columns['user']!r} (a row starts with "
             f"{quoted(likeliest[0], 30)} and has {len(likeliest)} cells); name all "
             "its columns in order with `columns`"
@@ -91,7 +92,9 @@ def _named(file: SourceFile, lines: list[str]) -> Header:
         file.locate(likeliest)
     except InputError as error:
         raise (
-            error if named else InputError(f"{error}, or give `delimiter`, or `columns` if it has no header")
+            error
+            if named
+            else NotALogError(f"{error}, or give `delimiter`, or `columns` if it has no header")
         ) from None
     raise AssertionError("locate() refuses names with a column missing")
 
@@ -149,7 +152,7 @@ def _shape(file: SourceFile, lines: list[str], width: int, exactly: bool) -> tup
             fitting[delimiter] = usual
     if not fitting:
         asked = f"`columns` names {width}" if exactly else f"column {width} is asked for"
-        raise InputError(
+        raise NotALogError(
             f"most rows of {file.path} have {seen} cells, and {asked}; mend that, or give `delimiter`"
         )
     named = next((usual for ending, usual in _BY_EXTENSION.items() if ending in file.path.lower()[-8:]), None)

@@ -35,7 +35,7 @@ def records(file: SourceFile) -> Iterator[Parsed]:
 
 
 def read(file: SourceFile) -> Iterator[Rows]:
-    for chunk in decoding.read_chunks(file.path, file.encoding, decoding.CHUNK_BYTES):
+    for chunk in decoding.read_chunks(file.path, file.encoding, decoding.CHUNK_BYTES, span=file.span):
         table = regular_table(file, chunk.text)
         rows = _read_in_pieces(file, chunk) if table is None else (table, LogFigures())
         yield without_undecodable(rows, file, chunk)

@@ -17,7 +17,7 @@ from userldp.pipelines.reading.record_rows import (
     settled,
     text_table,
 )
-from userldp.pipelines.reading.roles import missing_column
+from userldp.pipelines.reading.roles import NotALogError, missing_column
 from userldp.pipelines.reading.source_file import Rows, SourceFile
 from userldp.pipelines.reading.text_formats.decoding import UNDECODABLE
 from userldp.transforms.records.figures import LogFigures
@@ -79,10 +79,10 @@ def survey(file: SourceFile, records: Iterable[Parsed]) -> tuple[list[str], list
 def _without_roles(file: SourceFile, names: list[str], problem: str | None) -> InputError:
     user = file.columns["user"]
     if not names:
-        return InputError(f"{problem}; give JSON Lines or an array of objects with {user!r}")
+        return NotALogError(f"{problem}; give JSON Lines or an array of objects with {user!r}")
     for outer, _, inner in (name.partition(".") for name in names):
         if first_step([inner], user):
-            return InputError(
+            return NotALogError(
                 f"{file.path} wraps its records in {outer!r}; start each column's name with that, "
                 f"as in `user_column={f'{outer}.{inner}'!r}`"
             )

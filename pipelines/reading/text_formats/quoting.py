@@ -31,6 +31,7 @@ class Sifted:
 
     chunk: Chunk
     plain: bytes = b""
+    spans_lines: bool = False  # some of the plain records do
     rows: list[list[str]] = field(default_factory=list)
     broken: list[tuple[int, int]] = field(default_factory=list)  # where each starts and ends in the chunk
 
@@ -94,11 +95,7 @@ class Records:
         cut, pad = _patterns(header)
         # A backslash calls for a closer look wherever one of the styles would give it a meaning.
         self._escape = {None: f'\\\\["\n{cut}]', "backslash": "\\\\", "escaped": "\\\\"}.get(self.quoting)
-        spans_lines = self.quoting == "double" or (self.quoting is None and header.quoted)
-        letter = '[^"]' if spans_lines else '[^"\n]'
-        # A quote opens a cell only at its start; elsewhere it is a letter, as in 5" disk.
-        cell = f'(?:"{letter}*(?:""{letter}*)*"|{pad}[^ \v"\n{cut}][^\n{cut}]*|{pad})'
-        self._all_plain = f"^(?:{cell}[\n{cut}])*$"
+        self._spans_lines = self.quoting == "double" or (self.quoting is None and header.quoted)
         cell = f'(?:"[^"\n]*+(?:""[^"\n]*+)*+"|(?!{pad}")[^\n{cut}]*+)' if self.has_quotes else "[^\n]*+"
         no_escape = f"(?!.*{self._escape})" if self._escape else ""
         self._plain_lines = re.compile(f"(?:{no_escape}{cell}(?:{cut}{cell})*+\n)*+".encode())
@@ -110,7 +107,24 @@ class Records:
                 chunk = Chunk(rest.text + chunk.text, rest.first_line, rest.damaged or chunk.damaged)
             sifted, rest = self._sift(chunk, more=True)
             yield sifted
+        if rest.text and self.file.span.stop is not None:  # another worker starts here
+            raise self._too_long(rest, 0)
         yield self._sift(rest, more=False)[0]
+
+    def has_whole_lines(self, text: bytes) -> bool:
+        """Whether no line, if a record started with it, would run on into the next, in any style."""
+        if self._is_plain(text, spans_lines=False):
+            return True
+        position = 0
+        while position < len(text):
+            lines = self._plain_lines.match(text, position)
+            start = lines.end() if lines else position
+            position = text.find(b"\n", start) + 1 or len(text)
+            if start < position and any(
+                style.unfinished.match(text, start, position) for style in self._styles.values()
+            ):
+                return False
+        return True
 
     def fits(self, cells: list[str]) -> bool:
         """Spreadsheets pad rows, or the header alone, with empty cells."""
@@ -158,16 +172,23 @@ class Records:
     def _id(self, cells: list[str]) -> str:
         return cells[self.user].strip(PADDING) if self.user is not None and self.user < len(cells) else ""
 
-    def _is_plain(self, text: bytes) -> bool:
+    def _is_plain(self, text: bytes, spans_lines: bool) -> bool:
         if self._escape and b"\\" in text and _matches(text, self._escape):
             return False
-        return not self.has_quotes or b'"' not in text or _matches(text, self._all_plain)
+        if not self.has_quotes or b'"' not in text:
+            return True
+        (cut, pad), letter = _patterns(self.header), '[^"]' if spans_lines else '[^"\n]'
+        # A quote opens a cell only at its start; elsewhere it is a letter, as in 5" disk.
+        cell = f'(?:"{letter}*(?:""{letter}*)*"|{pad}[^ \v"\n{cut}][^\n{cut}]*|{pad})'
+        return _matches(text, f"^(?:{cell}[\n{cut}])*$")
 
     def _sift(self, chunk: Chunk, more: bool) -> tuple[Sifted, Chunk]:
         """The whole records, and a last one that `more` text may complete."""
         text = chunk.text
-        if self._is_plain(text):
+        if self._is_plain(text, spans_lines=False):
             return Sifted(chunk, text), Chunk(b"", 0)
+        if self._spans_lines and self._is_plain(text, spans_lines=True):
+            return Sifted(chunk, text, spans_lines=True), Chunk(b"", 0)
         sifted, plain, position = Sifted(chunk), [], 0
         escapes = {"backslash": b'\\"' in text, "escaped": b"\\" in text}
         styles = [style for name, style in self._styles.items() if self.quoting or escapes.get(name, True)]
@@ -197,11 +218,7 @@ class Records:
                     return record.end()
             elif more and style.unfinished.match(text, start):
                 if len(text) - start > decoding.MAX_LINE_BYTES:
-                    raise self._refusal(
-                        sifted.chunk,
-                        start,
-                        f"opens a cell that is over the limit of {decoding.MAX_LINE_BYTES >> 20} MiB",
-                    )
+                    raise self._too_long(sifted.chunk, start)
                 return None
         if len({(end, self._id(cells)) for end, cells in readings}) > 1:
             raise self._refusal(sifted.chunk, start, "has a backslash that can be a letter or an escape")
@@ -234,9 +251,13 @@ class Records:
         own = self._id(cells)
         return any(other != own and _id_form(other) == _id_form(own) for other in ids)
 
+    def _too_long(self, chunk: Chunk, position: int) -> InputError:
+        reason = f"opens a cell that is over the limit of {decoding.MAX_LINE_BYTES >> 20} MiB"
+        return self._refusal(chunk, position, reason)
+
     def _refusal(self, chunk: Chunk, position: int, reason: str) -> InputError:
         return InputError(
-            f"line {chunk.line_at(position):,} of {self.file.path} {reason}; say how it was written: "
+            f"{self.file.line(chunk.line_at(position))} {reason}; say how it was written: "
             "`quoting='double'` for standard CSV, `quoting='none'` if quotes are letters, "
             "`quoting='backslash'` for Spark, or `quoting='escaped'` for MySQL"
         )
@@ -257,4 +278,6 @@ def _id_form(text: str) -> tuple[bool, ...]:
 
 
 def _matches(text: bytes, pattern: str) -> bool:
-    return bool(pc.match_substring_regex(pa.scalar(text), pattern).as_py())
+    ends = pa.array([0, len(text)], pa.int32()).buffers()[1]
+    whole = pa.Array.from_buffers(pa.binary(), 1, [None, ends, pa.py_buffer(text)])  # without a copy
+    return bool(pc.match_substring_regex(whole, pattern).true_count)

@@ -28,7 +28,7 @@ def without_undecodable(rows: Rows, file: SourceFile, chunk: Chunk) -> Rows:
         return rows
     line = chunk.line_at(chunk.text.find(UNDECODABLE.encode()))
     if file.encoding is None:
-        raise wrong_encoding(f"line {line:,} of {file.path}", None)
+        raise wrong_encoding(file.line(line), None)
     problem = pc.if_else(damaged, file.place(line, f"not valid {file.encoding}"), None)
     table, more = settled(pa.table(columns | {PROBLEM: problem}))
     return table, figures + more
