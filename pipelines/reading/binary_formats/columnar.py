@@ -10,14 +10,17 @@ from contextlib import contextmanager, suppress
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from ldp.errors import InputError
 from userldp.pipelines.reading.column_names import first_step
 from userldp.pipelines.reading.files import is_system_failure
 from userldp.pipelines.reading.nested import leaf_names
 from userldp.pipelines.reading.source_file import BATCH_ROWS, Rows, SourceFile
+from userldp.transforms.records.arrow_text import is_text, one_array
 
 _BATCH_BYTES = 64 << 20
+_MOST_TEXT_BYTES = 2**31  # that one of Arrow's arrays of text can hold
 
 
 @contextmanager
@@ -74,6 +77,9 @@ def _regrouped(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.Table]:
     waiting: list[pa.RecordBatch] = []
     rows = size = 0
     for batch in batches:
+        batch.validate()
+        if any(_spelt_out_bytes(column.slice(0, BATCH_ROWS)) > _MOST_TEXT_BYTES for column in batch.columns):
+            raise MemoryError
         batch.validate(full=True)  # the readers themselves check neither UTF-8 nor offsets and indices
         for start in range(0, len(batch), BATCH_ROWS):
             piece = batch.slice(start, BATCH_ROWS)
@@ -87,6 +93,18 @@ def _regrouped(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.Table]:
                 waiting, rows, size = [], 0, 0
     if waiting:
         yield pa.Table.from_batches(waiting)
+
+
+def _spelt_out_bytes(column: pa.Array) -> int:
+    """Dictionaries and views store a text once for many rows, so a small file can stand for terabytes."""
+    if pa.types.is_string_view(column.type) or pa.types.is_binary_view(column.type):
+        views = np.frombuffer(column.buffers()[1] or b"", np.int32, 4 * (column.offset + len(column)))
+        return int(views[4 * column.offset :: 4].sum(dtype=np.int64))  # each starts with its length
+    if pa.types.is_dictionary(column.type) and is_text(column.type.value_type):
+        lengths = pc.binary_length(one_array(column.dictionary))
+        if (pc.max(lengths).as_py() or 0) * len(column) > _MOST_TEXT_BYTES:
+            return pc.sum(lengths.take(column.indices)).as_py() or 0
+    return 0
 
 
 def _with_indexes(table: pa.Table, schema: pa.Schema, first_row: int, file: SourceFile) -> pa.Table:
