@@ -6,7 +6,7 @@ import json
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import apache_beam as beam
@@ -58,7 +58,9 @@ _BYTES_IN_A_LINE = 36
 def privatize(job: Job) -> Manifest:
     """Write one report for each user whose turn it is. Notices about the log are for the holder alone."""
     (options, plan), output, seed = _opened(job), _output(job), job.engine.seed
-    source, max_local_epsilon = ReadLog(job.source.log(plan.question)), job.budget.max_local_epsilon or 0
+    log, max_local_epsilon = job.source.log(plan.question), job.budget.max_local_epsilon or 0
+    # The plan names these, and a refusal would tell its author that no user has such a key.
+    source = ReadLog(replace(log, optional_roles=tuple(log.other_columns)))
     memory = None if job.party.memory is None else FolderMemory(job.party.memory)
     embedded = is_embedded(options)
     check_consent(plan, max_local_epsilon, seed)
@@ -205,7 +207,7 @@ def _staging(options: PipelineOptions) -> Iterator[Staging]:
 
 
 def _stage_notices(figures: LogFigures, max_bad_share: float, staging: Staging) -> None:
-    figures.check(max_bad_share)
+    replace(figures, missing_values=0).check(max_bad_share)  # whether anyone has a number stays here
     staging.write("notices", json.dumps(figures.notices()))
 
 

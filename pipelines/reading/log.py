@@ -70,6 +70,7 @@ class Log:
     columns: str | Sequence[str] | None = field(default=None, hash=False)  # of files without a header
     delimiter: str | None = None
     quoting: str | None = None
+    optional_roles: tuple[str, ...] = ()  # in a format without a schema, no record need have these
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "path", os.fspath(self.path))
@@ -94,7 +95,7 @@ class Log:
         if not plans:
             raise InputError(f"the log {self.path} is empty; give a file with at least one row")
         for role in plans[0][1].absent:
-            if all(role in plan.absent for _, plan in plans):
+            if role not in self.optional_roles and all(role in plan.absent for _, plan in plans):
                 raise missing_column(plans[0][0].path, role, self.roles[role], plans[0][1].names)
         return [split for file, plan in plans for split in splits_of(file, plan)]
 

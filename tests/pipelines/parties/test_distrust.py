@@ -30,6 +30,13 @@ def test_a_holder_answers_for_a_user_with_an_unlisted_item_like_a_device(run):
     assert {line[-2:] for line in lines_in("r")} == {"00", "01"}
 
 
+def test_a_plan_cannot_ask_a_holder_whether_anyone_has_a_key(run):
+    write("log.json", [f'{{"user_id": {user}}}' for user in range(5)])
+    run("plan --value-column dose --range 0 9 --bins 3 --users 5 --local-epsilon 1 --output p")
+    assert "have no number" in run("privatize log.json --plan p --max-local-epsilon 1 --output r")
+    assert len(lines_in("r")) == 5
+
+
 @pytest.mark.slow
 def test_the_shuffler_prices_the_batch_itself_and_says_the_figure(run, ldp):
     plan = replace(make_plan(run, "--protocol one-record --central-epsilon 0.5"), min_reports=1)
