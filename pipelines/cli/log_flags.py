@@ -9,7 +9,9 @@ from userldp.pipelines.cli.question_flags import add_question_flags
 
 def add_log_flags(parser: argparse.ArgumentParser, domain: bool = True) -> None:
     """With `domain=False` the command gets its domain elsewhere, as from a plan."""
-    parser.add_argument("log", metavar="LOG", help="The event log: a file, a quoted glob or a folder.")
+    parser.add_argument(
+        "log", metavar="LOG", help="The event log: a file, a quoted glob, a folder, or - for standard input."
+    )
     if domain:
         add_domain_flags(parser)
     else:
@@ -49,6 +51,25 @@ def add_column_flags(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup
             metavar="NAME",
             help=f"The column that holds each row's {role}. The default is {default}.",
         )
+    group.add_argument(
+        "--count-column",
+        metavar="NAME",
+        help="The column that says how many records a row stands for, in a log that is counted up already.",
+    )
+    group.add_argument(
+        "--columns", metavar="A,B,C", help="Name all the columns, in order, of text files without a header."
+    )
+    group.add_argument(
+        "--delimiter",
+        metavar="TEXT",
+        help="The text between two cells, such as ';', tab or '\\x01'. By default it is told from the file.",
+    )
+    group.add_argument(
+        "--quoting",
+        choices=("double", "backslash", "escaped", "none"),
+        help="Say how cells are quoted, where a file can be read in two ways: double for standard CSV, "
+        "backslash for Spark, escaped for MySQL and PostgreSQL's text, or none if quotes are letters.",
+    )
     group.add_argument(
         "--time-format",
         metavar="FORMAT",

@@ -37,6 +37,8 @@ class Request:
         options |= {name: value for name, value in _asked(question).items() if value is not None}
         if job.budget.max_local_epsilon == DEFAULT_MAX_LOCAL_EPSILON or job.budget.local_epsilon is not None:
             options.pop("max_local_epsilon", None)  # it changes nothing
+        if job.source.count_column is not None:
+            options["count_column"] = job.source.count_column
         # Of these two, only the fact that they were given: one is a path, and the other a secret.
         if "prior" in options:
             options["prior"] = True
@@ -66,7 +68,7 @@ class Request:
     def _inferred(self, earlier: Release) -> Iterator[tuple[str, Any]]:
         """What can be told of a release that does not record what was asked for."""
         guarantee, defaults = earlier.guarantee, Job()
-        yield from dict.fromkeys(("value_column", "by", "measure", "population")).items()
+        yield from dict.fromkeys(("value_column", "by", "measure", "population", "count_column")).items()
         listed = earlier.answer is None and earlier.found is None
         yield "domain", _name(earlier.labels) if listed else None
         yield "discover", earlier.found is not None or None

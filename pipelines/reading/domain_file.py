@@ -50,7 +50,8 @@ def read_domain(
 
 def _stray_lines(top: list[str], items: list[str], column: str) -> Iterator[str]:
     """Any line can be an item, so one that looks like a header, title or comment is kept, with a warning."""
-    yield from (top[place] for place in matching_names(top, column))
+    if not column.isdigit():  # a position is no name
+        yield from (top[place] for place in matching_names(top, column))
     if len(top) == _TOP_LINES and not top[1] and all([top[0], *top[2:]]):
         yield top[0]
     yield from (item for item in items if item.startswith(("# ", "// ", "```")))

@@ -28,6 +28,7 @@ class EventFormat:
     time_column: str
     time_format: str | None
     time_zone: str
+    count_column: str | None = None
     other_columns: Mapping[str, str] = field(default_factory=dict, hash=False)  # by role
 
     def parse(self, payloads: list[bytes]) -> tuple[pa.RecordBatch, dict[int, str]]:

@@ -70,13 +70,24 @@ def test_one_day_of_a_table_with_nested_and_loosely_named_columns(cloud, sample,
         assert len(cloud.sessions[0][1]) == pc.sum(pc.equal(pc.day(sample["timestamp"]), 2)).as_py()
 
 
+def test_repeated_items_with_counts(cloud, ldp, sample):
+    items = [{"id": "news", "n": 10**6}, {"id": "sport", "n": 1}]
+    cloud.warehouse.add("events", pa.table({"user_id": range(200), "items": [items] * 200}))
+    columns = "--item-column", "items.id", "--count-column", "items.n"
+    result = ldp("estimate", LOG, *FLAGS[:-1], 30, *columns)
+    assert result.returncode == 0, result.stderr
+    release = read_release("out")
+    assert (release.guarantee.users, release.estimate.raw[release.labels.index("news")] > 0.95) == (200, True)
+
+
 @pytest.mark.parametrize(
     ("words", "complaint"),
     [
         (["bq://web.events"], "bq://PROJECT.DATASET.TABLE"),
         (["bq://a-project.web.absent"], "check the name"),
         ([LOG, "--user-column", "who"], "has no column 'who'"),
-        ([LOG, "--item-column", "tags"], "is repeated"),
+        ([LOG, "--user-column", "tags"], "holds lists"),
+        ([LOG, "--delimiter", ";"], "describes text files"),
         ([LOG, *day(9)], "has no record in the window from 2026-01-09"),
         ([LOG, "--output-table", "bq://a-project.absent.shares"], "check the name"),
         ([LOG, "--output-table", LOG], "was not made from the releases in out"),

@@ -16,7 +16,7 @@ from userldp.pipelines.runners.runner import beam_options, is_detached
 
 LEFT_OUT = {
     "batch": {"runner", "seed", "ledger", "overwrite"},
-    "stream": {"runner", "seed", "kafka_config", "max_bad_share"},
+    "stream": {"runner", "seed", "kafka_config", "max_bad_share", "columns", "delimiter", "quoting"},
 }
 BATCH = {"log": "gs://bucket/events/*", "domain": "gs://bucket/domain.txt", "output": "gs://bucket/out"}
 
