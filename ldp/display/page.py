@@ -6,7 +6,7 @@ import base64
 import hashlib
 import html
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 from importlib.resources import files
 from typing import Any
@@ -27,6 +27,15 @@ def escape(text: object) -> str:
 def item_name(label: str) -> str:
     """Isolated, so that a right-to-left name cannot reorder the figures beside it."""
     return f"<bdi>{escape(label)}</bdi>"
+
+
+def item_names(labels: Sequence[str]) -> list[str]:
+    joined = "".join(labels)
+    return (
+        [f"<bdi>{label}</bdi>" for label in labels]
+        if escape(joined) == joined
+        else list(map(item_name, labels))
+    )
 
 
 def page(title: str, subtitle: str, parts: Iterable[str]) -> str:

@@ -11,6 +11,7 @@ from ldp.accounting.rounding import figure
 from ldp.arrays import Integers
 from ldp.display import page, wording
 from ldp.display.page import escape
+from ldp.display.rows_text import filled
 from ldp.releases.release_contents import ReleaseContents
 
 _MOST_ITEMS = 20_000
@@ -133,21 +134,26 @@ class _Bars:
         return (
             f'<table class="bars" style="{style}">'
             f'<thead><tr><th>Item<th class="plot" aria-hidden="true"><div>{marks}</div><th>Estimate'
-            f"<th>{wording.level(self.release)} interval<tbody>\n{''.join(map(self._row, indices))}</table>"
+            f"<th>{wording.level(self.release)} interval<tbody>\n{self._rows(indices)}</table>"
         )
 
-    def _row(self, index: int) -> str:
-        share, low, high = self.shares[index], self.low[index], self.high[index]
-        style = f"--e:{share:.4g};--l:{low:.4g};--h:{high:.4g}"
-        ranges = " – ".join(self.percents.interval(low, high))
+    def _rows(self, indices: Integers) -> str:
+        share, low, high = self.shares[indices], self.low[indices], self.high[indices]
+        percent = self.percents.template
+        style, drawn = "--e:%.4g;--l:%.4g;--h:%.4g", [share, low, high]
+        figures, written = f"{percent}<td>{percent} – {percent}", [share, *self.percents.outward(low, high)]
         if self.wide is not None:
-            least, most = self.wide[:, index]
-            style += f";--wl:{least:.4g};--wh:{most:.4g}"
-            ranges += f"<small>wide: {' – '.join(self.percents.interval(least, most))}</small>"
-        return (
-            f"<tr{'' if low > 0 else ' class=unclear'}><th>{page.item_name(self.release.labels[index])}"
-            f'<td class=plot aria-hidden=true><div style="{style}"></div>'
-            f"<td>{self.percents.share(share)}<td>{ranges}\n"
+            style += ";--wl:%.4g;--wh:%.4g"
+            figures += f"<small>wide: {percent} – {percent}</small>"
+            drawn += list(self.wide[:, indices])
+            written += self.percents.outward(*self.wide[:, indices])
+        return filled(
+            f'<tr%s><th>%s<td class=plot aria-hidden=true><div style="{style}"></div><td>{figures}\n',
+            [
+                ["" if clear else " class=unclear" for clear in (low > 0).tolist()],
+                page.item_names([self.release.labels[index] for index in indices.tolist()]),
+                *np.concatenate([drawn, np.multiply(written, 100)]).tolist(),
+            ],
         )
 
 

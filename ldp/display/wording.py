@@ -24,14 +24,20 @@ class Percents:
         low, high = release.interval
         reach = max(float(np.median(high - low)) * 50, 1e-4)
         self._decimals = max(1, 1 + math.ceil(-math.log10(reach)))
+        self.template = f"%.{self._decimals}f%%"  # for a share times 100
 
     def share(self, share: float) -> str:
-        return f"{share * 100:.{self._decimals}f}%"
+        return self.template % (share * 100)
 
     def interval(self, low: float, high: float) -> tuple[str, str]:
+        lowest, highest = self.outward(low, high)
+        return self.share(lowest), self.share(highest)
+
+    def outward(self, low: Any, high: Any) -> tuple[Any, Any]:
+        """The ends, or arrays of them, as they are shown."""
         steps = 10 ** (self._decimals + 2)
-        lowest, highest = math.floor(round(low * steps, 6)), math.ceil(round(high * steps, 6))
-        return self.share(lowest / steps), self.share(highest / steps)
+        lowest, highest = np.floor(np.round(low * steps, 6)), np.ceil(np.round(high * steps, 6))
+        return lowest / steps + 0.0, highest / steps + 0.0  # the sum turns -0 into 0
 
 
 def largest_first(release: ReleaseContents) -> Integers:

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ldp.arrays import Floats
+from ldp.display.escaping import JsonRows
 from ldp.estimate import Estimate
-from ldp.releases.stored_values import number, typed
+from ldp.releases.stored_values import number, numbers, typed
 
 ALL_SLICES = "(all)"
 _COUNTS = "count", "count_low", "count_high"
@@ -45,19 +47,18 @@ class Table:
 
     def columns(self, labels: Sequence[str], edges: Sequence[float] | None = None) -> dict[str, list[Any]]:
         own = self.estimate
-        numbers: dict[str, Any] = {"estimate": own.shares, "low": self.low, "high": self.high, "raw": own.raw}
-        numbers |= {"standard_error": own.standard_error, "bias": own.bias}
+        arrays: dict[str, Any] = {"estimate": own.shares, "low": self.low, "high": self.high, "raw": own.raw}
+        arrays |= {"standard_error": own.standard_error, "bias": own.bias}
         if self.counts is not None:
-            numbers |= zip(_COUNTS, self.counts, strict=True)
+            arrays |= zip(_COUNTS, self.counts, strict=True)
         if edges is not None:
-            numbers |= {"lower_edge": np.array(edges[:-1]), "upper_edge": np.array(edges[1:])}
+            arrays |= {"lower_edge": np.array(edges[:-1]), "upper_edge": np.array(edges[1:])}
         if self.wide is not None:
-            numbers |= zip(_WIDE, self.wide, strict=True)
-        return {"item": list(labels)} | {name: values.tolist() for name, values in numbers.items()}
+            arrays |= zip(_WIDE, self.wide, strict=True)
+        return {"item": list(labels)} | {name: values.tolist() for name, values in arrays.items()}
 
-    def rows(self, labels: Sequence[str], edges: Sequence[float] | None = None) -> list[dict[str, Any]]:
-        columns = self.columns(labels, edges)
-        return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+    def rows(self, labels: Sequence[str], edges: Sequence[float] | None = None) -> JsonRows:
+        return JsonRows(self.columns(labels, edges))
 
     def summary(self) -> dict[str, Any]:
         """The members that stand beside `items`."""
@@ -71,7 +72,7 @@ class Table:
             raise ValueError("it has no items")
 
         def column(name: str) -> Floats:
-            return np.array([number(row[name]) for row in rows])
+            return numbers([row[name] for row in rows])
 
         shares, low, high = map(column, Figure._fields)
         if not ((low >= 0) & (low <= shares) & (shares <= high + 1e-9) & (high <= 1)).all():
@@ -165,7 +166,7 @@ class Answer:
 
     def columns(self, labels: Sequence[str]) -> dict[str, list[Any]]:
         parts = [table.columns(labels, self.edges) for table in self.tables.values()]
-        columns = {name: [value for part in parts for value in part[name]] for name in parts[0]}
+        columns = {name: list(chain.from_iterable(part[name] for part in parts)) for name in parts[0]}
         if self.measure == "reach":
             columns["measure"] = [self.measure] * len(columns["item"])
         if not self.slices:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -20,7 +19,7 @@ from ldp.errors import InputError
 from ldp.estimate import Estimate
 from ldp.releases.answer import Answer, Figure, Slice, Table
 from ldp.releases.cautions import cautions
-from ldp.releases.stored_values import number, typed
+from ldp.releases.stored_values import number, parse_json, typed
 from ldp.releases.window import Window
 from ldp.string_users import DISCOVERY
 
@@ -185,7 +184,7 @@ class ReleaseContents:
             InputError: The text is no whole release, or its format is newer than this version reads.
         """
         try:
-            document = json.loads(text)
+            document = parse_json(text)
             version = typed(document["format_version"], int)
             if version <= FORMAT_VERSION:
                 return cls._from_document(document)

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import csv
-import io
-import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 from ldp.display.escaping import visible
+from ldp.display.rows_text import spelt_rows
 from ldp.releases.release import Release
 from ldp.releases.series import Series
 
@@ -18,7 +16,9 @@ if TYPE_CHECKING:
 
 # A spreadsheet set to another separator starts a cell after a semicolon, whatever the quotes say.
 # A negative whole number is a common item and no formula, so it stays as it is.
-_FORMULA = re.compile(r"""(^|;)(?!-[0-9]+$)(?=[\s"]*[=+\-@＝＋－＠])""")
+_FORMULA_SIGNS = r"=+\-@＝＋－＠"
+_FORMULA = re.compile(rf"""(^|;)(?!-[0-9]+$)(?=[\s"]*[{_FORMULA_SIGNS}])""")
+_NEEDS_CARE = re.compile(rf"""[",;]|\n[\s{_FORMULA_SIGNS}]""")
 
 
 def release_table(release: Release | Series) -> pa.Table:
@@ -29,7 +29,7 @@ def release_table(release: Release | Series) -> pa.Table:
 
 def release_csv(release: Release) -> bytes:
     columns = release.columns()
-    return _csv([list(columns), *_rows(columns)])
+    return _header(columns) + _rows(columns)
 
 
 def series_csv(series: Series) -> Iterator[bytes]:
@@ -38,21 +38,24 @@ def series_csv(series: Series) -> Iterator[bytes]:
         ends = window.fields()
         shared = {"window_start": ends["start"], "window_end": ends["end"], "users": release.guarantee.users}
         if position == 0:
-            yield _csv([[*shared, *columns]])
-        yield _csv([*shared.values(), *row] for row in _rows(columns))
+            yield _header([*shared, *columns])
+        yield _rows(columns, "".join(f"{value}," for value in shared.values()))
 
 
-def _rows(columns: dict[str, list[Any]]) -> Iterator[list[Any]]:
-    return (list(map(_cell, row)) for row in zip(*columns.values(), strict=True))
+def _header(names: Iterable[str]) -> bytes:
+    return f"{','.join(names)}\n".encode()
 
 
-def _cell(value: str | float | None) -> str | float:
-    if isinstance(value, str):
-        return _FORMULA.sub(r"\1'", visible(value))
-    return value if value is not None and math.isfinite(value) else ""
+def _rows(columns: dict[str, list[Any]], opening: str = "") -> bytes:
+    template = f"{opening}{','.join(['%s'] * len(columns))}\n"
+    return b"".join(run.encode() for run in spelt_rows(template, list(columns.values()), _text_cells, ""))
 
 
-def _csv(rows: Iterable[Sequence[Any]]) -> bytes:
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(rows)
-    return text.getvalue().encode()
+def _text_cells(texts: Sequence[str]) -> Sequence[str]:
+    is_plain = "".join(texts).isprintable() and not _NEEDS_CARE.search("\n".join(["", *texts]))
+    return texts if is_plain else list(map(_text_cell, texts))
+
+
+def _text_cell(text: str) -> str:
+    text = _FORMULA.sub(r"\1'", visible(text))
+    return '"{}"'.format(text.replace('"', '""')) if "," in text or '"' in text else text
