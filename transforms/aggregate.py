@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import apache_beam as beam
+import numpy as np
 
 from ldp.mechanisms.round import Round, Tally
 from ldp.parties.reports import unpack
-from userldp.transforms.batching.attach import DEFAULT_LANES, RoundSource, WithRound
+from userldp.transforms.batching.attach import DEFAULT_LANES, RoundSource, WithRound, is_stream
 from userldp.transforms.batching.checksums import Checksummed, checksum_of, content_of, with_checksum
-from userldp.transforms.batching.threads import ConcurrentFlatMapFn
+from userldp.transforms.batching.threads import ConcurrentFn
 
 _Total = Tally | Checksummed | None
+_MOST_WAITING_BYTES = 2**23
 
 
 class TallyFn(beam.CombineFn):
@@ -51,10 +53,11 @@ class Aggregate(beam.PTransform):
         self._round = round
 
     def expand(self, shuffled: beam.PCollection[tuple[int, Any]]) -> beam.PCollection[Any]:
+        count = _CountFn() if is_stream(shuffled) else _CountTogetherFn()
         return (
             shuffled
             | WithRound(self._round, _lane, self._buckets)
-            | "Count" >> beam.ParDo(ConcurrentFlatMapFn(_count).within(shuffled.pipeline))
+            | "Count" >> beam.ParDo(count.within(shuffled.pipeline))
             | "Add" >> beam.CombineGlobally(TallyFn()).without_defaults()
         )
 
@@ -63,7 +66,42 @@ def _lane(element: tuple[int, Any]) -> int:
     return hash(element[:1])  # positions differ in their high bits, which a tuple's hash spreads
 
 
-def _count(pair: tuple[tuple[int, Any], Round]) -> list[Tally | Checksummed]:
-    (_, reports), round = pair
-    tally = round.tally(unpack(content_of(reports), round.report_bounds))
-    return [with_checksum(tally, checksum_of([reports]))]
+class _CountFn(ConcurrentFn):
+    def work(self, element: tuple[tuple[int, Any], Round], window: Any) -> list[Tally | Checksummed]:
+        (_, reports), round = element
+        return [_count([reports], round)]
+
+
+class _CountTogetherFn(ConcurrentFn):
+    """Joins a bundle's reports first. In a large domain a tally costs much the same however few they are."""
+
+    def start_bundle(self) -> None:
+        super().start_bundle()
+        self._waiting: dict[Any, tuple[Any, Round, list[Any]]] = {}
+        self._bytes = 0
+
+    def process(
+        self, element: Any, time: Any = beam.DoFn.TimestampParam, window: Any = beam.DoFn.WindowParam
+    ) -> Iterator[Any]:
+        (_, reports), round = element
+        self._waiting.setdefault(window, (time, round, []))[2].append(reports)
+        self._bytes += content_of(reports).nbytes
+        if self._bytes >= _MOST_WAITING_BYTES:
+            yield from self._count_waiting()
+
+    def finish_bundle(self) -> Iterator[Any]:
+        yield from self._count_waiting()
+        yield from super().finish_bundle()
+
+    def _count_waiting(self) -> Iterator[Any]:
+        waiting, self._waiting, self._bytes = self._waiting, {}, 0
+        for window, (time, round, parts) in waiting.items():
+            yield from self.submit((parts, round), time, window)
+
+    def work(self, element: tuple[list[Any], Round], window: Any) -> list[Tally | Checksummed]:
+        return [_count(*element)]
+
+
+def _count(parts: list[Any], round: Round) -> Any:
+    reports = unpack(np.concatenate(list(map(content_of, parts))), round.report_bounds)
+    return with_checksum(round.tally(reports), checksum_of(parts))

@@ -30,7 +30,7 @@ class Attach(beam.PTransform):
         self._lanes = lanes
 
     def expand(self, elements: beam.PCollection) -> beam.PCollection:
-        if not _is_stream(elements):
+        if not is_stream(elements):
             return elements | "Pair" >> beam.Map(_pair, beam.pvalue.AsList(self._values))
         keyed = tuple[int, tuple[bool, Any]]
         own = elements | "Key" >> beam.Map(_key, self._lane, self._lanes).with_output_types(keyed)
@@ -50,12 +50,12 @@ class WithRound(beam.PTransform):
     def expand(self, elements: beam.PCollection) -> beam.PCollection:
         if isinstance(self._round, Round):
             return elements | beam.Map(_pair, self._round)
-        if not _is_stream(elements):
+        if not is_stream(elements):
             return elements | beam.FlatMap(_with_the_only, beam.pvalue.AsList(self._round))
         return elements | Attach(self._round, self._lane, self._lanes) | beam.FlatMapTuple(_with_the_only)
 
 
-def _is_stream(elements: beam.PCollection) -> bool:
+def is_stream(elements: beam.PCollection) -> bool:
     return bool(elements.pipeline.options.view_as(StandardOptions).streaming)
 
 

@@ -17,6 +17,11 @@ from apache_beam.utils.windowed_value import WindowedValue
 _MOST_THREADS = 4
 
 
+def is_single_threaded_batch(options: Any) -> bool:
+    embedded = options.view_as(StandardOptions).runner == "FnApiRunner"
+    return bool(embedded and options.view_as(DirectOptions).direct_running_mode == "in_memory")
+
+
 class ConcurrentFn(beam.DoFn, ABC):
     """A DoFn whose `work` on one element shares no state with its work on another."""
 
@@ -27,9 +32,7 @@ class ConcurrentFn(beam.DoFn, ABC):
 
     def within(self, pipeline: Any) -> ConcurrentFn:
         """Other runners spread bundles over the cores themselves."""
-        options = pipeline.options
-        embedded = options.view_as(StandardOptions).runner == "FnApiRunner"
-        if embedded and options.view_as(DirectOptions).direct_running_mode == "in_memory":
+        if is_single_threaded_batch(pipeline.options):
             cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
             self.threads = min(cores or 1, _MOST_THREADS)
         return self
@@ -41,9 +44,10 @@ class ConcurrentFn(beam.DoFn, ABC):
     def process(
         self, element: Any, time: Any = beam.DoFn.TimestampParam, window: Any = beam.DoFn.WindowParam
     ) -> Iterator[Any]:
-        if self.threads == 1:
-            yield from self.work(element, window)
-            return
+        yield from self.work(element, window) if self.threads == 1 else self.submit(element, time, window)
+
+    def submit(self, element: Any, time: Any, window: Any) -> Iterator[Any]:
+        """Starts the work on an element, and gives the results of earlier ones."""
         self._pending.append((self._pool.submit(lambda: list(self.work(element, window))), time, window))
         yield from self._results(leave=self.threads)
 
