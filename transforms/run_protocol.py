@@ -21,7 +21,7 @@ from ldp.questions.inquiry import Inquiry, release_of
 from ldp.questions.question import Asked, Question
 from ldp.releases.release import Release, check_confidence
 from userldp.transforms.aggregate import Aggregate
-from userldp.transforms.batching.attach import Attach, _is_stream
+from userldp.transforms.batching.attach import Attach, is_stream
 from userldp.transforms.batching.checksums import MODULUS, checksum_of, content_of
 from userldp.transforms.batching.user_batch import UserBatch
 from userldp.transforms.discovery.threshold_strings import ThresholdStrings
@@ -120,7 +120,7 @@ class RunProtocol(beam.PTransform):
                 tally = (
                     reports
                     | f"Shuffle{stage}"
-                    >> Shuffle(buckets, crowd=None if _is_stream(crowd) else crowd, seed=self._seed)
+                    >> Shuffle(buckets, crowd=None if is_stream(crowd) else crowd, seed=self._seed)
                     | f"Aggregate{stage}" >> Aggregate(round, buckets=buckets)
                 )
             decode = beam.Map(_decode, self._seed)

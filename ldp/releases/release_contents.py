@@ -154,7 +154,7 @@ class ReleaseContents:
     def to_json(self) -> str:
         """The text of estimate.json, which `from_json` reads back."""
         results = self.results
-        lists = {"items": results.overall.rows(self.labels, results.edges)}
+        lists: dict[str, Any] = {"items": results.overall.rows(self.labels, results.edges)}
         if results.slices:
             lists["slices"] = [own.to_json(self.labels, results.edges) for own in results.slices]
         return json_document(

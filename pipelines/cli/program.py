@@ -19,6 +19,7 @@ from userldp.pipelines.cli.commands import ABOUT, COMMANDS
 from userldp.pipelines.cli.flag_names import as_flags
 from userldp.pipelines.cli.help_text import explained
 from userldp.pipelines.notices import notify, wording
+from userldp.transforms.beam_internals.lean_import import import_beam
 
 _BEAM_FLAGS = "Beam's own flags, such as --runner, may follow. With none, the job runs in this process."
 FAILED, BAD_INPUT, OVER_BUDGET, INTERRUPTED, PIPE_CLOSED = 1, 2, 3, 130, 141
@@ -64,10 +65,12 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 @sparing_host_logging()
-def _run(argv: Sequence[str]) -> int:
+def _run(argv: Sequence[str], owns_process: bool = False) -> int:
     wording.set(as_flags)
     try:
         arguments = parse(argv)
+        if owns_process and hasattr(arguments, "beam_flags"):
+            import_beam()
         arguments.run(arguments)
         sys.stdout.flush()
     except InputError as error:
@@ -96,7 +99,7 @@ def run_as_program() -> NoReturn:
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     # Beam relays what its job server says as that shuts down, after our last line.
     logging.getLogger("apache_beam.utils.subprocess_server").setLevel(logging.ERROR)
-    status = main()
+    status = _run(sys.argv[1:], owns_process=True)
     if status == INTERRUPTED:
         # An interrupt can strand one of the runner's threads, and a normal exit would wait for it.
         sys.stdout.flush()

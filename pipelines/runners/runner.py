@@ -16,8 +16,9 @@ from ldp.host_logging import sparing_host_logging
 from userldp.pipelines.runners.beam_flags import BeamFlags
 from userldp.pipelines.runners.failures import innermost_cause, our_error
 from userldp.pipelines.runners.flink_options import FLINK_OPTIONS, for_flink, for_flink_stream, is_flink
-from userldp.transforms.beam_internals.dofn_specs import inspecting_once
+from userldp.transforms.batching.threads import is_single_threaded_batch
 from userldp.transforms.beam_internals.notebook import NotebookPipeline
+from userldp.transforms.beam_internals.shortcuts import shortcuts
 
 # Plain DirectRunner would first try to download Prism.
 _EMBEDDED_NAMES = {"", "direct", "fnapi", "bundlebaseddirect", "switchingdirect"}
@@ -57,6 +58,8 @@ def beam_options(flags: Sequence[str], *, streaming: bool = False) -> PipelineOp
     standard.streaming = streaming
     if runner in _EMBEDDED_NAMES:
         standard.runner = _EMBEDDED_STREAM if streaming else _EMBEDDED_BATCH
+        # A batch in one process needs no coders from type hints, and working them out is slow.
+        options.view_as(pipeline_options.TypeOptions).pipeline_type_check = streaming
     FileSystems.set_options(options)
     return options
 
@@ -83,7 +86,8 @@ def new_pipeline(options: PipelineOptions) -> beam.Pipeline:
 @contextmanager
 def running(options: PipelineOptions) -> Iterator[Any]:
     """A pipeline to build in the block. It runs to its end when the block is left."""
-    with quiet(options), plain_errors(options), inspecting_once() if is_embedded(options) else nullcontext():
+    batch = is_single_threaded_batch(options)
+    with quiet(options), plain_errors(options), shortcuts(batch) if is_embedded(options) else nullcontext():
         pipeline = new_pipeline(options)
         yield pipeline
         result = pipeline.run(test_runner_api=not is_embedded(options))  # a slow self-check

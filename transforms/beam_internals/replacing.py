@@ -5,7 +5,6 @@ from __future__ import annotations
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from types import ModuleType
 from typing import Any
 
 Function = Callable[..., Any]
@@ -14,10 +13,11 @@ _changing = threading.Lock()
 
 
 class _Switch:
-    """Stands in a module while any thread has a replacement. All other threads get Beam's own."""
+    """Stands in a module or class while any thread has a replacement. All other threads get Beam's own."""
 
-    def __init__(self, original: Function) -> None:
+    def __init__(self, original: Function, stored: object) -> None:
         self.original = original
+        self.stored = stored  # a class holds a classmethod, and hands out something else
         self.by_thread: dict[int, Function] = {}
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
@@ -25,12 +25,12 @@ class _Switch:
 
 
 @contextmanager
-def replaced(module: ModuleType, name: str, wrap: Callable[[Function], Function]) -> Iterator[None]:
+def replaced(module: Any, name: str, wrap: Callable[[Function], Function]) -> Iterator[None]:
     """Within the block, this thread's calls of `module.name` go to `wrap(original)`."""
     thread = threading.get_ident()
     with _changing:
         present = getattr(module, name)
-        switch = present if isinstance(present, _Switch) else _Switch(present)
+        switch = present if isinstance(present, _Switch) else _Switch(present, vars(module)[name])
         is_outermost = thread not in switch.by_thread
         if is_outermost:
             switch.by_thread[thread] = wrap(switch.original)
@@ -42,4 +42,4 @@ def replaced(module: ModuleType, name: str, wrap: Callable[[Function], Function]
             with _changing:
                 del switch.by_thread[thread]
                 if not switch.by_thread:
-                    setattr(module, name, switch.original)
+                    setattr(module, name, switch.stored)
