@@ -55,6 +55,8 @@ LEAN = """
 import sys
 from userldp.transforms.beam_internals.lean_import import import_beam
 import_beam()
+import pyarrow
+pyarrow.array(["a"])  # it looks for pandas
 print([name for name in ("pandas", "pymongo", "httplib2", "yaml") if sys.modules.get(name)])
 from apache_beam.internal.http_client import get_new_http
 from apache_beam.io.mongodbio import ReadFromMongoDB

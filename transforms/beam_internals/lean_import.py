@@ -27,10 +27,15 @@ class _Deferred(ModuleType):
             del sys.modules[self.__name__]
 
 
+class _Hiding:
+    def find_spec(self, name: str, *_arguments: Any, **_keywords: Any) -> None:
+        if name in _NEVER_NEEDED:
+            raise ModuleNotFoundError(f"the ldp command does without {name}", name=name)
+
+
 def import_beam() -> None:
     """It takes about half the usual time. The connectors and packages can still be imported afterwards."""
-    for name in _NEVER_NEEDED:
-        sys.modules.setdefault(name, None)  # type: ignore[arg-type]  # importing it then fails
+    sys.meta_path.insert(0, _Hiding())
     deferred = [_Deferred(name) for name in (*_CONNECTORS, *_PACKAGES) if name not in sys.modules]
     sys.modules.update({module.__name__: module for module in deferred})
     try:
