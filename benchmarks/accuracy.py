@@ -17,11 +17,12 @@ from benchmarks.accuracy_change import changes
 from benchmarks.accuracy_decoders import DECODERS
 from benchmarks.accuracy_discovery import discovery, discovery_cost, lone_holders
 from benchmarks.accuracy_measures import REAL_LOGS, Population, Runs
-from ldp.estimate import project_onto_simplex
+from ldp.accounting import Budget
 from ldp.mechanisms.oracles import best_oracle
 from ldp.mechanisms.randomness import SeededRandom
 from ldp.protocols import protocol_names
 from ldp.protocols.method import Method
+from ldp.protocols.opening import open_release
 from ldp.simulation import all_sample_hadamard, iid_users, total_variation, zipf
 from ldp.simulation.advice import Scenario
 from ldp.simulation.unlike import bursty_users, clustered_users, uneven_users, with_robots
@@ -40,22 +41,40 @@ _COMPARISON = [
     "width",
     "expected TV",
 ]
+_OWN_FIGURES = ["TV over projection's", "expected over TV"]
+_TOP_FIVE_COVERAGE = 0.9
 
 
 def _judged(text: str, holds: bool) -> str:
     return text if holds else text + _MISSED
 
 
+def _at_least(share: float, least: float, digits: int = 0) -> str:
+    return _judged(f"{share:.{digits}%}", share >= least - 1e-9)
+
+
 def _intervals(runs: Runs, widest: float = 1.5) -> list[str]:
-    coverage, largest = runs.covered.mean(), np.argsort(-runs.truth)[:5]
-    width = _judged(f"{runs.width:.2f}", runs.width <= widest)
-    return [_judged(f"{coverage:.1%}", coverage >= 0.93), f"{runs.covered[largest].mean():.0%}", width]
+    return [
+        _at_least(runs.covered.mean(), 0.93, digits=1),
+        _at_least(runs.covered[runs.largest[:5]].mean(), _TOP_FIVE_COVERAGE),
+        _judged(f"{runs.width:.2f}", runs.width <= widest),
+    ]
 
 
-def _comparison(
-    population: Population, epsilon: float, runs: int, bar: float = 1.15, **weight: object
-) -> list[str]:
-    plain, auto = (population.run(Method(name, **weight), epsilon, runs) for name in ("one-record", "auto"))
+def _own_figures(runs: Runs) -> list[str]:
+    """What shrinkage gains, and how well the releases know their own error."""
+    shrunk, expected = runs.tv / runs.projected_tv, runs.expected_tv / runs.tv
+    return [
+        _judged(f"{shrunk:.2f}", shrunk <= 1.05),
+        _judged(f"{expected:.2f} ± {expected * runs.tv_doubt:.2f}", abs(expected - 1) <= 0.12),
+    ]
+
+
+def _compare(population: Population, epsilon: float, runs: int, **weight: object) -> list[Runs]:
+    return [population.run(Method(name, **weight), epsilon, runs) for name in ("one-record", "auto")]
+
+
+def _comparison(plain: Runs, auto: Runs, bar: float = 1.15) -> list[str]:
     ratio = auto.tv / plain.tv
     judged = _judged(f"{ratio:.2f} ± {ratio * math.hypot(auto.tv_doubt, plain.tv_doubt):.2f}", ratio <= bar)
     return [
@@ -69,12 +88,28 @@ def _comparison(
 
 
 def real(logs: Logs) -> Rows:
-    yield ["log", "ε", *_COMPARISON]
+    yield ["log", "ε", *_COMPARISON[:-1], *_OWN_FIGURES]
     for name, population in logs.items():
         for epsilon in 1, 2, 4:
             bar = 0.75 if (name, epsilon) == ("oulad", 1) else 1.15
             runs = 100 if population.users > 10**5 or population.categories > 100 else 200
-            yield [name, str(epsilon), *_comparison(population, epsilon, runs, bar)]
+            plain, auto = _compare(population, epsilon, runs)
+            yield [name, str(epsilon), *_comparison(plain, auto, bar)[:-1], *_own_figures(auto)]
+
+
+def central(logs: Logs) -> Rows:
+    """`auto` under a central target, as it runs by default and as it runs when held to the clones bound."""
+    yield ["log", "ε′", "bound", "local ε", "TV", "coverage", "of top 5", *_OWN_FIGURES]
+    for name, population in logs.items():
+        for epsilon in 0.1, 1:
+            budgets = {}
+            for budget in Budget(central_epsilon=epsilon), Budget(central_epsilon=epsilon, bound="clones"):
+                _, stated = open_release(_AUTO, budget, population.categories, population.users)
+                budgets[stated.bound, f"{stated.local_epsilon:.2f}"] = budget
+            for stated_as, budget in budgets.items():
+                runs = population.run(_AUTO, budget, 60 if population.users > 10**5 else 100)
+                figures = f"{runs.tv:.5f}", *_intervals(runs)[:2], *_own_figures(runs)
+                yield [name, f"{epsilon:g}", *stated_as, *figures]
 
 
 def generated(logs: Logs) -> Rows:
@@ -92,21 +127,32 @@ def generated(logs: Logs) -> Rows:
         populations["one holds half"] = with_robots(populations["alike"], int(shares.argmin()), 1, 40 * users)
         for kind, batches in populations.items():
             for epsilon in 1, 4:
-                row = _comparison(Population(batches, items + 1), epsilon, runs)
+                row = _comparison(*_compare(Population(batches, items + 1), epsilon, runs))
                 yield [kind, f"{items:,}", f"{users:,}", str(epsilon), *row]
 
 
 def robots(logs: Logs) -> Rows:
-    """The known weak spot, so no bar applies."""
-    yield ["robots", "ε", "one-record TV", "auto TV", "coverage", "of the robots' item"]
+    """No narrow interval can hold the robots' item, so it is judged by its wide range alone."""
+    coverages = "coverage", "of top 5 others", "of the robots' item", "by its wide range", "wide over narrow"
+    yield ["robots", "ε", "one-record TV", "auto TV", *coverages]
     shares = zipf(30, 1.0, SeededRandom(1))
     people, item = iid_users(shares, 40_000, 100, SeededRandom(2)), int(shares.argmin())
     for share in 0.002, 0.01, 0.05:
         population = Population(with_robots(people, item, int(40_000 * share), 100), 31)
         for epsilon in 1, 4:
-            plain, auto = (population.run(method, epsilon, 30) for method in (_ONE_RECORD, _AUTO))
-            coverages = f"{auto.covered.mean():.1%}", f"{auto.covered[item]:.0%}"
-            yield [f"{share:.1%}", str(epsilon), f"{plain.tv:.4f}", f"{auto.tv:.4f}", *coverages]
+            plain, auto = population.run(_ONE_RECORD, epsilon, 30), population.run(_AUTO, epsilon, 60)
+            others = auto.largest[auto.largest != item][:5]
+            yield [
+                f"{share:.1%}",
+                str(epsilon),
+                f"{plain.tv:.4f}",
+                f"{auto.tv:.4f}",
+                f"{auto.covered.mean():.1%}",
+                _at_least(auto.covered[others].mean(), _TOP_FIVE_COVERAGE),
+                f"{auto.covered[item]:.0%}",
+                _at_least(auto.covered_widely[item], 0.93),
+                f"{auto.widening:.1f}",
+            ]
 
 
 def weight(logs: Logs) -> Rows:
@@ -116,12 +162,13 @@ def weight(logs: Logs) -> Rows:
     caps = {"oulad": 1000, "se_badges": 10, "one holds half": 50}
     for name, population in (logs | {"one holds half": Population(half, 51)}).items():
         for epsilon in (1, 4) if name in caps else ():
-            row = _comparison(population, epsilon, 60, weight="records", max_records=caps[name])
+            row = _comparison(*_compare(population, epsilon, 60, weight="records", max_records=caps[name]))
             yield [name, f"{caps[name]:,}", str(epsilon), *row]
 
 
 def paper(logs: Logs) -> Rows:
-    yield ["k", "m", "n", "ε", "all-sample TV", "ratio", "bar", "ratio by projection", "auto ran", "coverage"]
+    ratios = "ratio", "ratio by projection"
+    yield ["k", "m", "n", "ε", "all-sample TV", *ratios, "auto ran", "coverage", "of top 5"]
     cases = (32, 32, 288_000, 0.9, 1.6, 40), (1000, 20, 600_000, 3, 1.0, 5), (200, 256, 240_000, 2, 1.5, 8)
     for items, records, users, epsilon, bar, runs in cases:
         random = SeededRandom(items)
@@ -132,14 +179,11 @@ def paper(logs: Logs) -> Rows:
         )
         baselines = (all_sample_hadamard(shares, users * records, epsilon, random) for _ in range(200))
         baseline = np.mean([total_variation(own, shares) for own in baselines])
-        projected = np.mean(
-            [total_variation(project_onto_simplex(own.raw), shares) for own in auto.estimates]
-        )
         ratio, plain_ratio = (
-            _judged(f"{tv / baseline:.2f}", tv / baseline <= bar) for tv in (auto.tv, projected)
+            _judged(f"{tv / baseline:.2f}", tv / baseline <= bar) for tv in (auto.tv, auto.projected_tv)
         )
         sizes = [f"{size:,}" for size in (items, records, users, epsilon)]
-        yield [*sizes, f"{baseline:.4f}", ratio, str(bar), plain_ratio, auto.chosen, _intervals(auto)[0]]
+        yield [*sizes, f"{baseline:.4f}", ratio, plain_ratio, auto.chosen, *_intervals(auto)[:2]]
 
 
 def prior(logs: Logs) -> Rows:
@@ -210,7 +254,7 @@ def decoders(logs: Logs) -> Rows:
 
 TABLES: dict[str, Callable[[Logs], Rows]] = {
     table.__name__: table
-    for table in (real, generated, robots, weight, paper, prior, advice, decoders, changes)
+    for table in (real, central, generated, robots, weight, paper, prior, advice, decoders, changes)
 } | {table.__name__: table for table in (discovery, lone_holders, discovery_cost)}
 
 

@@ -11,11 +11,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from ldp.arrays import Floats
-from ldp.estimate import Estimate
+from ldp.accounting import Budget, account
+from ldp.arrays import Floats, Integers
+from ldp.estimate import Estimate, project_onto_simplex
 from ldp.mechanisms.randomness import SeededRandom
-from ldp.protocols.method import Method
-from ldp.simulation import run_protocol, total_variation
+from ldp.protocols.interface import Setting
+from ldp.protocols.method import Method, run_rounds
+from ldp.protocols.opening import open_release
+from ldp.releases.release import Release
+from ldp.simulation import total_variation
 from ldp.simulation.unlike import true_shares
 from ldp.users import Users
 
@@ -46,10 +50,15 @@ class Population:
         return true_shares(self.batches, self.categories, method.max_records or 1)
 
     def run(
-        self, method: Method, epsilon: float, runs: int, truth: Floats | None = None, first: int = 0
+        self, method: Method, epsilon: float | Budget, runs: int, truth: Floats | None = None, first: int = 0
     ) -> Runs:
-        seeds = (SeededRandom(run, round(100 * epsilon), self.users) for run in range(first, first + runs))
-        estimates = [run_protocol(method, self.batches, self.categories, epsilon, seed) for seed in seeds]
+        """At a local ε, or under any budget."""
+        if isinstance(epsilon, Budget):
+            start, key = open_release(method, epsilon, self.categories, self.users)[0], 0
+        else:
+            start, key = method.start(Setting(self.categories, self.users, epsilon)), round(100 * epsilon)
+        seeds = (SeededRandom(run, key, self.users) for run in range(first, first + runs))
+        estimates = [run_rounds(start, self.batches, seed) for seed in seeds]
         return Runs(estimates, self.truth(method) if truth is None else truth)
 
 
@@ -76,6 +85,12 @@ class Runs:
         return float(self._tvs.std() / np.sqrt(max(len(self._tvs) - 1, 1)) / self.tv)
 
     @property
+    def projected_tv(self) -> float:
+        """Of `raw`, projected onto the simplex in place of shrinkage."""
+        shares = (project_onto_simplex(estimate.raw) for estimate in self.estimates)
+        return float(np.mean([total_variation(own, self.truth) for own in shares]))
+
+    @property
     def expected_tv(self) -> float:
         return float(np.mean([estimate.expected_tv for estimate in self.estimates]))
 
@@ -84,6 +99,28 @@ class Runs:
         """For each category, the share of runs whose interval holds the truth."""
         low, high = self._intervals
         return np.mean((low <= self.truth) & (self.truth <= high), axis=0)
+
+    @property
+    def largest(self) -> Integers:
+        """The categories, from the largest true share on."""
+        return np.argsort(-self.truth)
+
+    @cached_property
+    def wide_ranges(self) -> Floats:
+        """The low and high ends, by run and category. A release that clips nobody has only its interval."""
+        labels, guarantee = list(map(str, range(len(self.truth)))), account(1, 1.0)
+        tables = (Release(labels, own, guarantee, "auto").results.overall for own in self.estimates)
+        return np.stack([(own.low, own.high) if own.wide is None else own.wide for own in tables], axis=1)
+
+    @property
+    def covered_widely(self) -> Floats:
+        low, high = self.wide_ranges
+        return np.mean((low <= self.truth) & (self.truth <= high), axis=0)
+
+    @property
+    def widening(self) -> float:
+        """The mean width of the wide ranges, over that of the intervals."""
+        return float(np.diff(self.wide_ranges, axis=0).mean() / np.diff(self._intervals, axis=0).mean())
 
     @property
     def width(self) -> float:
