@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -79,6 +80,7 @@ class GroupByUser(beam.PTransform):
         with_figures: bool = False,
     ) -> None:
         super().__init__()
+        shards = operator.index(shards)
         question = Question.of(domain)
         parts = question.columns_by_role(item_column)
         timed = {} if windows is None else {"time": time_column}

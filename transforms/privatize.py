@@ -9,7 +9,7 @@ from typing import Any
 import apache_beam as beam
 import numpy as np
 
-from ldp.mechanisms.randomness import Random, random_source
+from ldp.mechanisms.randomness import Random, checked_seed, random_source
 from ldp.mechanisms.round import Round
 from ldp.parties.reports import Packed, pack, report_size
 from userldp.transforms.batching.attach import RoundSource, WithRound
@@ -26,7 +26,7 @@ class PrivatizeFn(ConcurrentFn):
 
     def __init__(self, seed: int | None = None, stage: int = 0, ask_everyone: bool = True) -> None:
         super().__init__()
-        self._seed = seed
+        self._seed = checked_seed(seed)
         self._stage = stage
         self._ask_everyone = ask_everyone
 
@@ -66,7 +66,7 @@ class Privatize(beam.PTransform):
     def __init__(self, round: RoundSource, *, seed: int | None = None) -> None:
         super().__init__()
         self._round = round
-        self._seed = seed
+        self._seed = checked_seed(seed)
 
     def expand(self, users: beam.PCollection[UserBatch]) -> beam.PCollection[np.ndarray]:
         paired = users | WithRound(self._round, attrgetter("number"))

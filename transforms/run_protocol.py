@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +13,7 @@ from ldp.accounting import Budget, Guarantee
 from ldp.errors import InputError
 from ldp.estimate import Estimate
 from ldp.mechanisms.central.trusted_noise import add_noise
-from ldp.mechanisms.randomness import random_source
+from ldp.mechanisms.randomness import checked_seed, random_source
 from ldp.mechanisms.round import Round
 from ldp.protocols.discovery.curated_discovery import CuratedDiscovery, Shown
 from ldp.protocols.discovery.discovery_rounds import check_discovery_budget
@@ -65,8 +66,8 @@ class RunProtocol(beam.PTransform):
         seed: For tests only. It marks the release as not private.
 
     Raises:
-        InputError: For an argument out of range, a method that the budget does not pay for, or windows
-            that can fire twice or merge.
+        InputError: For an argument out of range, a method that the budget does not pay for, a prior that is
+            of other items or not private, or windows that can fire twice or merge.
         RuntimeError: While the job runs, if the runner did not take exactly one report from each user.
     """
 
@@ -82,20 +83,20 @@ class RunProtocol(beam.PTransform):
         seed: int | None = None,
     ) -> None:
         super().__init__()
+        shards = operator.index(shards)
         check_confidence(confidence)
         method.check_budget(budget)
         if min_users < 1:
             raise InputError(f"`min_users` is {min_users}; give 1 or more")
-        if seed is not None and seed < 0:
-            raise InputError(f"`seed` is {seed}; give 0 or more")
         self._question = Question.of(domain)
         if self._question.discovers:
             check_discovery_budget(budget)
         if (self._question.population or min_users) < min_users:
             raise InputError("`min_users` is above `population`, so nothing could be released; leave it out")
         self._job = _Job(Inquiry(self._question, method), budget, confidence, min_users, private=seed is None)
+        method.check_prior(self._question.labels, seeded=seed is not None)
         self._shards = shards
-        self._seed = seed
+        self._seed = checked_seed(seed)
 
     def display_data(self) -> dict[str, Any]:
         return {"protocol": self._job.inquiry.method.protocol, "categories": self._question.categories}

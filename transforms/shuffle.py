@@ -11,7 +11,7 @@ import numpy as np
 
 from ldp.arrays import Integers
 from ldp.errors import InputError
-from ldp.mechanisms.randomness import Random, random_source
+from ldp.mechanisms.randomness import Random, checked_seed, random_source
 from userldp.transforms.batching.checksums import Checksummed, checksum_of, content_of, spread_checksum
 from userldp.transforms.batching.threads import ConcurrentFlatMapFn
 from userldp.transforms.batching.user_batch import narrow
@@ -44,7 +44,7 @@ class Shuffle(beam.PTransform):
             raise InputError(f"the shuffle has {buckets} buckets; give a power of two")
         self._buckets = buckets
         self._crowd = crowd
-        self._seed = seed
+        self._seed = checked_seed(seed)
 
     def display_data(self) -> dict[str, int]:
         return {"buckets": self._buckets}
@@ -95,4 +95,4 @@ def _random_order(count: int, random: Random) -> Integers:
 
 def buckets_for(shards: int) -> int:
     """Enough that a bucket holds a few million reports at most, if every record is another user's."""
-    return min(1 << (shards // 4).bit_length(), 1024)
+    return min(1 << int(shards // 4).bit_length(), 1024)

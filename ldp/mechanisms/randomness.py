@@ -5,10 +5,12 @@ from __future__ import annotations
 import math
 import os
 from fractions import Fraction
+from numbers import Integral
 
 import numpy as np
 
 from ldp.arrays import Floats, Integers, Mask, Words
+from ldp.errors import InputError
 
 Shape = int | tuple[int, ...]
 _LEAST_BYTES_WORTH_A_CIPHER = 2**16
@@ -72,6 +74,13 @@ class SeededRandom(Random):
 
     def words(self, shape: Shape) -> Words:
         return self._bits.random_raw(shape)
+
+
+def checked_seed(seed: int | None) -> int | None:
+    """As Python's own integer, which Beam's type checks insist on."""
+    if seed is not None and not (isinstance(seed, Integral) and seed >= 0):
+        raise InputError(f"`seed` is {seed}; give 0 or more")
+    return None if seed is None else int(seed)
 
 
 def random_source(seed: int | None, *labels: int) -> Random:

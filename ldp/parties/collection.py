@@ -11,7 +11,7 @@ from ldp.accounting import Budget, Guarantee, account, local_only, worst_of
 from ldp.accounting.checks import checked_users
 from ldp.errors import BudgetError, InputError
 from ldp.mechanisms.central.dummies import WithDummies
-from ldp.mechanisms.randomness import random_source
+from ldp.mechanisms.randomness import checked_seed, random_source
 from ldp.mechanisms.round import Round, Tally
 from ldp.parties.plan import EarlierRound, Plan, Promise
 from ldp.protocols.method import Method, Setting
@@ -34,8 +34,7 @@ def first_plan(domain: Asked, method: Method, budget: Budget, users: int, *, see
 
     Rounds are collected apart, so a central target must be met in the smallest of them.
     """
-    if seed is not None and seed < 0:
-        raise InputError(f"`seed` is {seed}; give 0 or more")
+    seed = checked_seed(seed)
     if budget.noise_by == "curator":
         raise InputError(
             "`noise_by='curator'` has no local guarantee and needs the raw records, which no device sends; "
@@ -45,6 +44,7 @@ def first_plan(domain: Asked, method: Method, budget: Budget, users: int, *, see
     question = Question.of(domain)
     # A holder could not tell how many of a population's absent users an earlier round has used up.
     inquiry = Inquiry(question, method, pilot=question.population is None)
+    method.check_prior(question.labels, seeded=seed is not None)
     if question.population is not None and inquiry.most_rounds(budget) > 1:
         raise InputError("a plan with a `population` must have one round; leave out `protocol`")
     if users > (question.population or users):

@@ -79,11 +79,22 @@ class Method(Options):
     def check_prior(self, labels: Sequence[str], *, seeded: bool) -> None:
         """Refuse a prior that is of other items, or that would show through a private release."""
         if not isinstance(self.prior, Release):
+            self._check_prior_size(len(labels))
             return
+        if self.prior.measure != "shares":
+            raise InputError(f"the prior measures {self.prior.measure}; give a release of shares")
         if tuple(self.prior.labels) != tuple(labels):
             raise InputError("the prior has other items than the domain; run once without `prior`")
         if not self.prior.private and not seeded:
             raise InputError("the prior is not private, and would show through; give one made without `seed`")
+
+    def _check_prior_size(self, categories: int) -> None:
+        prior = self.prior_estimate
+        if prior is not None and len(prior.shares) != categories:
+            raise InputError(
+                f"the `prior` release has {len(prior.shares)} categories and the domain has"
+                f" {categories}; give a release over the same domain"
+            )
 
     def check_budget(self, budget: Budget) -> None:
         """Refuse a budget that pays only for a single round, if this method asks for something else."""
@@ -106,12 +117,8 @@ class Method(Options):
         return 1 if self.prior is not None else find_protocol(self.protocol).most_rounds
 
     def start(self, setting: Setting) -> Round:
+        self._check_prior_size(setting.categories)
         prior = self.prior_estimate
-        if prior is not None and len(prior.shares) != setting.categories:
-            raise InputError(
-                f"the `prior` release has {len(prior.shares)} categories and the domain has"
-                f" {setting.categories}; give a release over the same domain"
-            )
         if self.max_records is None:
             return self._histogram_round(setting)
         method = self if prior is None else replace(self, prior=with_blanks(prior))

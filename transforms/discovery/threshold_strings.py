@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ldp.mechanisms.central.curator import fixed_point
-from ldp.mechanisms.randomness import random_source
+from ldp.mechanisms.randomness import checked_seed, random_source
 from ldp.mechanisms.strings.thresholded_sums import ThresholdedSums
 from ldp.protocols.discovery.curated_discovery import MOST_SHOWN, Shown
 from ldp.string_users import StringUsers
@@ -35,7 +35,7 @@ class ThresholdStrings(beam.PTransform):
         super().__init__()
         self._mechanism = mechanism
         self._shards = min(shards, _MOST_SHARDS)
-        self._seed = seed
+        self._seed = checked_seed(seed)
 
     def expand(self, users: beam.PCollection[UserBatch]) -> beam.PCollection[list[Shown]]:
         weigh = ConcurrentFlatMapFn(_weigh, self._shards).within(users.pipeline)

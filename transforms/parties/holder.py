@@ -8,6 +8,7 @@ import apache_beam as beam
 import pyarrow as pa
 
 from ldp.errors import InputError
+from ldp.mechanisms.randomness import checked_seed
 from ldp.parties.client import check_consent
 from ldp.parties.plan import Plan
 from ldp.parties.turns import Turn, next_turn
@@ -105,7 +106,7 @@ class ReportUsers(beam.PTransform):
         check_consent(plan, max_local_epsilon, seed)
         self._plan = plan
         self._buckets = buckets
-        self._seed = seed
+        self._seed = checked_seed(seed)
 
     def display_data(self) -> dict[str, Any]:
         return {"plan": self._plan.fingerprint, "local_epsilon": self._plan.round.local_epsilon}

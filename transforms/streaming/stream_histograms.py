@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -151,6 +152,7 @@ class StreamHistograms(beam.PTransform):
         seed: int | None = None,
     ) -> None:
         super().__init__()
+        shards = operator.index(shards)
         question = Question.of(domain)
         domain, self._population = question.simplest, question.population
         if question.discovers:

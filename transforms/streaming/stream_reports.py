@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 import zlib
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -75,6 +76,7 @@ class StreamReports(beam.PTransform):
         shards: int = DEFAULT_SHARDS,
     ) -> None:
         super().__init__()
+        shards = operator.index(shards)
         check_confidence(confidence)
         if min_users < 1:
             raise InputError(f"`min_users` is {min_users}; give 1 or more")
