@@ -61,7 +61,7 @@ def test_the_transforms_user_gets_the_figures():
 
 
 CELLS = {"3": 3, " +3 ": 3, "3.0": 3, "3e0": 3, "0": 0, "-2": 0, "0.2": 1, "2.5": 3, "9" * 400: MOST}
-CELLS |= {"inf": MOST, "1e999": MOST, "": 1, None: 1, "NaN": 1, "many": 1, "1,000": 1, "٣": 1, "False": 0}
+CELLS |= {"inf": MOST, "1e999": MOST, "": 1, None: 1, "NaN": 1, "many": 1, "1,00": 1, "٣": 1, "False": 0}
 
 
 def test_each_cell_is_read_by_itself_and_the_mended_are_counted():
@@ -120,3 +120,9 @@ def test_every_protocol_takes_the_largest_counts(name):
     estimate = run_protocol(Method(name, records_per_user=8), [users], 3, 4.0, SeededRandom(1))
     assert (abs(estimate.raw - [0.75, 0.25, 0]) < 5 * estimate.standard_error).all()
     assert estimate.standard_error.max() < 0.1
+
+
+def test_marks_between_thousands_are_dropped_unless_one_may_start_a_fraction():
+    counts, figures = read_counts(pa.array(["1,500", "1\xa0500", "1.500.000", "1.500", "0,500", "7", None]))
+    assert counts.tolist() == [1500, 1500, 1500000, 2, 1, 7, 1]
+    assert (figures.doubtful_counts, figures.missing_counts) == (1, 2)

@@ -44,6 +44,7 @@ class LogFigures:
     values_below: int = 0  # the range
     values_above: int = 0
     long_items: int = 0  # too long to be discovered
+    doubtful_counts: int = 0  # such as 1.500
     salvaged: int = 0  # unparsable, but kept without an item for the sake of their id; these are in `rows`
     unreadable: int = 0  # sound rows in which a cell other than the id was left empty
     unreadable_examples: tuple[str, ...] = ()
@@ -139,6 +140,11 @@ class LogFigures:
                 "no other row reports a random item"
             )
         lines += self._question_notices()
+        if self.doubtful_counts:
+            lines.append(
+                f"warning: the count of {self._share(self.doubtful_counts)} is spelt like 1.500, and read "
+                "as one and a half; if the point marks thousands, export the counts without it"
+            )
         for rule, rows in self.mended_counts().items():
             if rows:
                 lines.append(f"warning: the count of {self._share(rows)} {rule}")
