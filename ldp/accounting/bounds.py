@@ -5,7 +5,9 @@ from __future__ import annotations
 import math
 from functools import lru_cache
 
-from ldp.accounting.losses import LARGEST_AMPLIFIED_EPSILON, LOST_CHANCE, clone_losses, response_losses
+import numpy as np
+
+from ldp.accounting.losses import LARGEST_AMPLIFIED_EPSILON, LOST_CHANCE, clone_deltas, response_losses
 from ldp.accounting.rounding import LEAST_EPSILON, last_safe, round_up
 
 
@@ -15,7 +17,7 @@ def clones_delta(users: int, local_epsilon: float, central_epsilon: float) -> fl
         return 0.0
     if local_epsilon > LARGEST_AMPLIFIED_EPSILON:
         return 1.0
-    return clone_losses(users, local_epsilon).divergence(central_epsilon) + LOST_CHANCE
+    return float(clone_deltas(users, local_epsilon, np.array([central_epsilon]))[0]) + LOST_CHANCE
 
 
 @lru_cache(maxsize=4096)

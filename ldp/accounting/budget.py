@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 
 from ldp.accounting.bounds import clones_delta, closed_form_epsilon
 from ldp.accounting.checks import (
@@ -21,7 +22,7 @@ from ldp.accounting.envelope import envelope_for
 from ldp.accounting.guarantee import DEFAULT_DELTA, Guarantee, account, among_dummies, checked_bound, curated
 from ldp.accounting.losses import LARGEST_AMPLIFIED_EPSILON
 from ldp.accounting.pairs import Blanket, Clones, Pair
-from ldp.accounting.rounding import LEAST_EPSILON, divide_down, last_safe, round_down
+from ldp.accounting.rounding import DIGITS, LEAST_EPSILON, divide_down, last_safe, last_safe_near, round_down
 from ldp.accounting.totals import central_total
 from ldp.errors import InputError
 
@@ -33,6 +34,8 @@ _SPARE_DELTA = 1e-10
 # The chances that dummies run out add up, and more dummies cost no accuracy. So they use only a small part
 # of δ, and a ledger with the same δ has room for thousands of releases.
 _PARTS_OF_DELTA = 10_000
+# A number of users with at most this many leading binary digits is a landmark. They lie 3% to 6% apart.
+_LANDMARK_BITS = 5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -261,7 +264,8 @@ def _calibrate_blanket(budget: Budget, users: int, categories: int) -> float:
     def fits(local: float) -> bool:
         return _fits(budget, Blanket(crowd=users, epsilon=local, points=categories))
 
-    return last_safe(fits, general, min(budget.max_local_epsilon, LARGEST_AMPLIFIED_EPSILON))
+    cap = min(budget.max_local_epsilon, LARGEST_AMPLIFIED_EPSILON)
+    return _search(fits, general, cap, users, lambda crowd: _calibrate_blanket(budget, crowd, categories), 4)
 
 
 @lru_cache(maxsize=1024)
@@ -270,8 +274,12 @@ def _calibrate(budget: Budget, users: int) -> float:
     cap, delta = budget.max_local_epsilon, budget.delta
     if budget.releases > 1:
         cap = min(cap, LARGEST_AMPLIFIED_EPSILON)
-        return last_safe(
-            lambda local: _fits(budget, Clones(crowd=users, epsilon=local)), min(LEAST_EPSILON, cap), cap
+        return _search(
+            lambda local: _fits(budget, Clones(crowd=users, epsilon=local)),
+            min(LEAST_EPSILON, cap),
+            cap,
+            users,
+            partial(_calibrate, budget),
         )
 
     target, unamplified = round_down(budget.central_epsilon), min(budget.central_epsilon, cap)
@@ -283,8 +291,26 @@ def _calibrate(budget: Budget, users: int) -> float:
     def meets(local: float, central: float = target) -> bool:
         return clones_delta(users, local, central) <= delta * (1 - _SPARE_DELTA)
 
-    local_epsilon = last_safe(meets, unamplified, cap)
+    local_epsilon = _search(meets, unamplified, cap, users, partial(_calibrate, budget))
     if meets(local_epsilon, 0.995 * target):
         # Where clones grow scarce, ε′ climbs too steeply for a short decimal to land near the target.
         return last_safe(meets, local_epsilon, min(cap, local_epsilon * 1.001), digits=13)
     return local_epsilon
+
+
+def _search(
+    fits: Callable[[float], bool],
+    safe: float,
+    cap: float,
+    users: int,
+    found_for: Callable[[int], float],
+    digits: int = DIGITS,
+) -> float:
+    """The largest local ε that fits. Windows of like size share the two landmarks that say where to look."""
+    apart = 1 << max(users.bit_length() - _LANDMARK_BITS, 0)
+    fewer = users - users % apart
+    if fewer == users:
+        return last_safe(fits, safe, cap, digits)
+    part = math.log(users / fewer) / math.log1p(apart / fewer)
+    guess = (1 - part) * found_for(fewer) + part * found_for(fewer + apart)
+    return last_safe_near(fits, safe, cap, guess, digits)

@@ -1,4 +1,4 @@
-"""Sums of privacy losses, on a grid, through dp-accounting.
+"""Sums of privacy losses, on a grid.
 
 Pairs that dominate releases one by one dominate them together, also when each release is chosen from the
 results of those before (Zhu, Dong and Wang, arXiv 2106.08567, Theorem 10).
@@ -11,9 +11,8 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from dp_accounting.pld.pld_pmf import DensePLDPmf
 
-from ldp.accounting.losses import CHANCE_ERROR
+from ldp.accounting.losses import CHANCE_ERROR, Losses
 from ldp.accounting.pairs import Pair
 from ldp.accounting.rounding import LEAST_EPSILON, last_safe, round_up
 from ldp.arrays import Floats
@@ -26,32 +25,50 @@ _PRECISION = float(np.finfo(np.longdouble).eps)
 _TRIMMED_CHANCE = 1000 * _PRECISION
 # The moments that are tried, as multiples of the order that would be best if the losses were normal.
 _ORDERS = 2 ** np.arange(-8, 5, 1 / 8)
+# The spread of the losses only chooses the grid, so a pair that is alike to within this part can stand in.
+_ALIKE = 0.05
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Sum:
-    distribution: DensePLDPmf
-    error: float  # bounds the total of the absolute errors in its chances
+    first: int  # the number of the first grid point
+    chances: Floats  # of each point from there on
+    lost: float  # the chance of an infinite loss
+    error: float = 0.0  # bounds the total of the absolute errors in its chances
 
     def __add__(self, other: _Sum) -> _Sum:
-        size = self.distribution.size + other.distribution.size
+        points = len(self.chances) + len(other.chances) - 1
+        size = 1 << points.bit_length()
+        product = np.fft.irfft(np.fft.rfft(self.chances, size) * np.fft.rfft(other.chances, size), size)
         # Three transforms, each off by under 7 log2(size) roundings in the 2-norm, taken to the 1-norm.
-        rounding = 21 * math.log2(2 * size) * math.sqrt(size) * _PRECISION
-        distribution = self.distribution.compose(other.distribution, _TRIMMED_CHANCE)
-        return _Sum(distribution, self.error + other.error + rounding)
+        error = self.error + other.error + 21 * math.log2(size) * math.sqrt(points) * _PRECISION
+        chances = np.maximum(product[:points], 0)
+        return _Sum(self.first + other.first, chances, self.lost + other.lost, error).trimmed()
+
+    def trimmed(self) -> _Sum:
+        """Without the far tails, which would only lengthen the transforms. They count as lost."""
+        start, cut = (
+            int(np.searchsorted(np.cumsum(side), _TRIMMED_CHANCE / 2))
+            for side in (self.chances, self.chances[::-1])
+        )
+        end = len(self.chances) - cut
+        lost = self.lost + float(self.chances[:start].sum() + self.chances[end:].sum())
+        return _Sum(self.first + start, self.chances[start:end].astype(np.longdouble), lost, self.error)
 
 
 def composed_epsilon(kinds: Counted, delta: float, ceiling: float) -> float:
     """The least ε′ that can be certified for all these releases together, or else `ceiling`."""
     releases = sum(count for _, count in kinds)
-    spread = math.sqrt(sum(count * _mean_square(kind) for kind, count in kinds))
+    spread = math.sqrt(sum(count * _mean_square(kind.coarsened(_ALIKE)) for kind, count in kinds))
     # The grid adds at most step²/4 to each release's variance: under 0.4% of the whole. A power of two
     # seldom changes from one spend to the next, so that a ledger reuses nearly all of its last sum.
     step = 2.0 ** math.floor(math.log2(spread / max(256, 8 * math.sqrt(releases))))
     total = _sum_of(kinds, step)
+    points = total.first + np.arange(len(total.chances), dtype=np.float64)
+    losses = Losses(points * np.float64(step), total.chances.astype(np.float64))
 
     def holds(epsilon: float) -> bool:
-        found = total.distribution.get_delta_for_epsilon(epsilon) + total.error
+        found = losses.divergence(epsilon) + total.lost + total.error
         return bool(found * (1 + CHANCE_ERROR) ** releases <= delta)
 
     if total.error > delta / 100:
@@ -86,8 +103,8 @@ def _log_moments(pair: Pair, step: float, middle: float) -> Floats:
 
 @lru_cache(maxsize=8192)
 def _mean_square(pair: Pair) -> float:
-    whole = pair.losses().with_mirror_images()
-    return max(float(np.sum(whole.chances * whole.losses**2)), LEAST_EPSILON**4)
+    half = pair.losses()
+    return max(float(np.sum(half.chances * (1 + np.exp(-half.losses)) * half.losses**2)), LEAST_EPSILON**4)
 
 
 @lru_cache(maxsize=512)
@@ -97,18 +114,9 @@ def _sum_of(kinds: Counted, step: float) -> _Sum:
         return _sum_of(kinds[:half], step) + _sum_of(kinds[half:], step)
     ((kind, count),) = kinds
     if count == 1:
-        return _trimmed(kind, step)
+        return _Sum(*_on_grid(kind, step), kind.lost).trimmed()
     half = 1 << ((count - 1).bit_length() - 1)
     return _sum_of(((kind, half),), step) + _sum_of(((kind, count - half),), step)
-
-
-def _trimmed(pair: Pair, step: float) -> _Sum:
-    """Without the far tails, which would only lengthen the transforms. They count as lost."""
-    first, chances = _on_grid(pair, step)
-    start, last = np.flatnonzero(chances >= _TRIMMED_CHANCE / len(chances))[[0, -1]].tolist()
-    lost = pair.lost + float(chances[:start].sum() + chances[last + 1 :].sum())
-    kept = chances[start : last + 1].astype(np.longdouble)
-    return _Sum(DensePLDPmf(step, first + start, kept, lost, True), 0.0)
 
 
 @lru_cache(maxsize=4096)
@@ -119,10 +127,11 @@ def _on_grid(pair: Pair, step: float) -> tuple[int, Floats]:
     Merging them again is post-processing, so the result dominates. This is pessimistic connect-the-dots,
     taken from the outcomes, which avoids second differences of the δ curve.
     """
-    whole = pair.losses().with_mirror_images()
-    below = np.floor(whole.losses / step)
-    upper_share = np.expm1(below * step - whole.losses) / math.expm1(-step)
-    cells = (below - below.min()).astype(np.int64)
-    grid = np.bincount(cells + 1, whole.chances * upper_share)
-    grid[:-1] += np.bincount(cells, whole.chances * (1 - upper_share))
-    return int(below.min()), grid.astype(np.float64)
+    half = pair.losses()
+    below = np.floor(half.losses / step)
+    upper = half.chances * np.expm1(below * step - half.losses) / math.expm1(-step)
+    cells = below.astype(np.int64)
+    grid = np.bincount(cells + 1, upper).astype(np.float64)
+    grid[:-1] += np.bincount(cells, np.maximum(half.chances - upper, 0))
+    mirrored = grid * np.exp(-step * np.arange(len(grid)))
+    return 1 - len(grid), np.concatenate([mirrored[:0:-1], [2 * grid[0]], grid[1:]])

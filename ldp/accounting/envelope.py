@@ -22,7 +22,7 @@ from ldp.arrays import Floats
 from ldp.errors import InputError
 
 _FAILURE_SHARE = 0.1  # of the total δ
-_CHECKS = 8192
+_CHECKS, _FIRST_CHECKS = 8192, 17
 # The Gaussian curve is a difference of near-equal terms; from this shift on it is good to `_CURVE_ERROR`.
 _LEAST_SHIFT = 1e-7
 _CURVE_ERROR = 1e-4
@@ -47,17 +47,20 @@ class Envelope:
         return self.failure + (1 - self.failure) * following * (1 - _CURVE_ERROR)
 
     def covers(self, pair: Pair) -> bool:
-        half = pair.losses()
-        cells = np.searchsorted(self._epsilons, half.losses, side="right") - 1
-
-        def beyond_each_point(weights: Floats) -> Floats:
-            in_cell = np.bincount(cells, half.chances * weights, _CHECKS)
-            return np.cumsum(in_cell[::-1], dtype=np.float64)[::-1]
-
-        # 1 - e^(ε - loss), split so that it stays accurate for small losses.
-        gained = beyond_each_point(-np.expm1(-half.losses)) * (1 + CHANCE_ERROR)
-        excused = beyond_each_point(np.exp(-half.losses)) * np.expm1(self._epsilons)
-        return bool(np.all(gained - excused + pair.lost <= self._allowed))
+        """δ is convex in e^ε, so it is worked out only where its chords do not settle the matter."""
+        gains, allowed = np.expm1(self._epsilons), self._allowed - pair.lost
+        deltas = np.full(_CHECKS, np.nan)
+        asked = np.linspace(0, _CHECKS - 1, _FIRST_CHECKS).astype(np.int64)
+        while len(asked):
+            deltas[asked] = pair.deltas(self._epsilons[asked]) * (1 + CHANCE_ERROR)
+            if not np.all(deltas[asked] <= allowed[asked]):
+                return False
+            known = np.flatnonzero(~np.isnan(deltas))
+            above = np.interp(gains, gains[known], deltas[known]) > allowed
+            above[known] = False
+            doubtful = np.logical_or.reduceat(above, known[:-1])
+            asked = ((known[:-1] + known[1:]) // 2)[doubtful]
+        return True
 
 
 @lru_cache(maxsize=16)
@@ -79,6 +82,9 @@ def envelope_for(central_epsilon: float, delta: float, releases: int) -> Envelop
 
 def gaussian_delta(shift: float, epsilons: Floats) -> Floats:
     """The hockey-stick divergence of N(shift, 1) from N(0, 1)."""
-    from scipy.special import ndtr
+    below = _normal_tail(epsilons / shift - shift / 2)
+    return below - np.exp(epsilons) * _normal_tail(epsilons / shift + shift / 2)
 
-    return ndtr(shift / 2 - epsilons / shift) - np.exp(epsilons) * ndtr(-shift / 2 - epsilons / shift)
+
+def _normal_tail(points: Floats) -> Floats:
+    return np.array([math.erfc(point / math.sqrt(2)) / 2 for point in points.tolist()])

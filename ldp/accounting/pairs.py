@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from ldp.accounting.blanket import BLANKET_LOST_CHANCE, blanket_losses
+from ldp.accounting.blanket import BLANKET_LOST_CHANCE, blanket_counts
 from ldp.accounting.bounds import clones_epsilon
 from ldp.accounting.losses import (
     CHANCE_ERROR,
@@ -18,11 +18,11 @@ from ldp.accounting.losses import (
     LOSS_ERROR,
     LOST_CHANCE,
     Losses,
+    clone_deltas,
     clone_losses,
 )
 from ldp.accounting.rounding import LEAST_EPSILON, last_safe
-
-_COARSE_STEP = 0.005
+from ldp.arrays import Floats
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,6 +35,10 @@ class Pair(ABC):
 
     @abstractmethod
     def losses(self) -> Losses: ...
+
+    def deltas(self, epsilons: Floats) -> Floats:
+        """The δ that it needs at each ε′ from 0 on, but for `lost`."""
+        return np.array(list(map(self.losses().divergence, epsilons)))
 
     @property
     def lost(self) -> float:
@@ -54,14 +58,14 @@ class Pair(ABC):
     def meets(self, epsilon: float, delta: float) -> bool:
         if epsilon >= self.epsilon:
             return self.failure <= delta
-        return not self.is_hopeless and self.losses().divergence(epsilon) + self.lost <= delta
+        return not self.is_hopeless and bool(self.deltas(np.array([epsilon]))[0] + self.lost <= delta)
 
     def epsilon_at(self, delta: float) -> float:
         return _epsilon_at(self, delta)
 
-    def coarsened(self) -> Self:
-        """A pair that dominates this one, and that near-equal pairs share."""
-        gain = math.exp(math.ceil(math.log(math.expm1(self.epsilon)) / _COARSE_STEP) * _COARSE_STEP)
+    def coarsened(self, step: float) -> Self:
+        """A pair that dominates this one, and that others share whose figures are within a part `step`."""
+        gain = math.exp(math.ceil(math.log(math.expm1(self.epsilon)) / step) * step)
         return replace(self, epsilon=max(self.epsilon, math.log1p(gain)))
 
 
@@ -84,9 +88,9 @@ class _Crowd(Pair):
     def is_hopeless(self) -> bool:
         return self.epsilon > LARGEST_AMPLIFIED_EPSILON
 
-    def coarsened(self) -> Self:
-        fewer = math.ceil(math.exp(math.floor(math.log(self.crowd) / _COARSE_STEP) * _COARSE_STEP))
-        return replace(super().coarsened(), crowd=min(self.crowd, fewer))
+    def coarsened(self, step: float) -> Self:
+        fewer = math.ceil(math.exp(math.floor(math.log(self.crowd) / step) * step))
+        return replace(super().coarsened(step), crowd=min(self.crowd, fewer))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,6 +99,9 @@ class Clones(_Crowd):
 
     def losses(self) -> Losses:
         return clone_losses(self.crowd, self.epsilon)
+
+    def deltas(self, epsilons: Floats) -> Floats:
+        return clone_deltas(self.crowd, self.epsilon, np.minimum(epsilons, self.epsilon))
 
     @property
     def lost(self) -> float:
@@ -112,7 +119,11 @@ class Blanket(_Crowd):
     subset_size: int = 1
 
     def losses(self) -> Losses:
-        return blanket_losses(self.crowd, self.epsilon, self.points, self.subset_size)
+        return blanket_counts(self.crowd, self.epsilon, self.points, self.subset_size).losses
+
+    def deltas(self, epsilons: Floats) -> Floats:
+        counts = blanket_counts(self.crowd, self.epsilon, self.points, self.subset_size)
+        return counts.deltas(np.minimum(epsilons, self.epsilon))
 
     @property
     def lost(self) -> float:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
+from functools import cache
 
 DIGITS = 5
 # No search goes below this, so a bound is never zero.
@@ -48,6 +49,22 @@ def last_safe(is_safe: Callable[[float], bool], safe: float, limit: float, digit
             safe = middle
         else:
             limit = middle
+
+
+def last_safe_near(
+    is_safe: Callable[[float], bool], safe: float, limit: float, guess: float, digits: int
+) -> float:
+    """`last_safe` for a `limit` above `safe`, in a few steps if the answer is near `guess`."""
+    probe = round_down(max(guess, safe), digits)
+    stride = 10.0 ** (math.floor(math.log10(probe)) + 1 - digits)
+    is_safe = cache(is_safe)
+    while safe < probe < limit:
+        if is_safe(probe):
+            safe, probe = probe, probe + stride
+        else:
+            limit, probe = probe, probe - stride
+        probe, stride = float(f"{probe:.{digits - 1}e}"), 2 * stride
+    return last_safe(is_safe, safe, limit, digits)
 
 
 def figure(number: float | None) -> str:

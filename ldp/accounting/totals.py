@@ -5,11 +5,13 @@ from __future__ import annotations
 from collections import Counter
 from itertools import accumulate
 
+from ldp.accounting.convolution import composed_epsilon
 from ldp.accounting.pairs import Pair
 from ldp.accounting.rounding import add_up, divide_down
 
 # With more kinds of release than this, near-equal ones are priced as the worst among them.
 _MOST_EXACT_KINDS = 64
+_NEAR_EQUAL = 0.005
 
 
 def central_total(pairs: Counter[Pair], delta: float) -> float:
@@ -21,9 +23,6 @@ def central_total(pairs: Counter[Pair], delta: float) -> float:
         return add_up((pair.pure_epsilon, count) for pair, count in pairs.items())
     if pairs.total() <= 1:
         return max((pair.epsilon_at(delta) for pair in pairs), default=0.0)
-
-    # Importing dp-accounting takes about a second, which a single release need not pay.
-    from ldp.accounting.convolution import composed_epsilon
 
     priced = _merged(pairs) if len(pairs) > _MOST_EXACT_KINDS else pairs
     return _or_plain_sum(composed_epsilon(tuple(priced.items()), delta, _largest_loss(pairs)), pairs, delta)
@@ -46,5 +45,5 @@ def _or_plain_sum(composed: float, pairs: Counter[Pair], delta: float) -> float:
 def _merged(pairs: Counter[Pair]) -> Counter[Pair]:
     merged: Counter[Pair] = Counter()
     for pair, count in pairs.items():
-        merged[pair.coarsened()] += count
+        merged[pair.coarsened(_NEAR_EQUAL)] += count
     return merged

@@ -84,10 +84,10 @@ def test_the_lower_bound_is_just_below_what_randomized_response_costs(users, loc
     assert needed(lower_bound) > delta > needed(lower_bound * 1.001)
 
 
-def test_one_release_is_priced_without_heavy_imports():
+def test_releases_are_priced_and_composed_without_heavy_imports():
     program = (
         "import sys; from ldp.accounting import Budget, compose;"
-        "compose([Budget(central_epsilon=0.1).guarantee(10**6)]);"
+        "compose([Budget(central_epsilon=0.1, releases=9).guarantee(10**6)] * 9);"
         "print({'scipy', 'dp_accounting', 'apache_beam'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", program], text=True) == "set()\n"
