@@ -1,6 +1,7 @@
 """Each source of noise through the front door: releases, reports, windows with a total, and the ledger."""
 
 import json
+import shutil
 import sqlite3
 from contextlib import closing
 
@@ -9,9 +10,12 @@ import pyarrow as pa
 import pytest
 
 import userldp
-from ldp.accounting import account, compose
+from ldp.accounting import account, compose, curated
 from ldp.errors import BudgetError, InputError
+from tests.conftest import CHECKOUT
+from userldp.pipelines.streaming.terms import Terms
 
+FIXTURES = CHECKOUT / "tests" / "fixtures"
 USERS, ITEMS = 3000, list("abcdefghijklmnopqrst")
 OWNERS = np.repeat(np.arange(USERS), 2)
 CODES = np.minimum(np.random.default_rng(0).geometric(0.3, len(OWNERS)) - 1, len(ITEMS) - 1)
@@ -89,3 +93,22 @@ def test_the_account_command_prices_the_blanket(ldp):
     flags = ["account", "--users", "1e5", "--local-epsilon", 2, "--bound", "blanket"]
     assert json.loads(ldp(*flags, "--categories", 172, "--json").stdout)["central_epsilon"] < 0.0064
     assert "--categories" in ldp(*flags).stderr
+
+
+def test_stored_files_with_the_new_guarantees_open_whole(tmp_path):
+    text = (FIXTURES / "release-v2-curator.json").read_text(encoding="utf-8")
+    assert userldp.Release.from_json(text).guarantee == curated(2000, 1)
+    terms = (FIXTURES / "stream-v2.json").read_bytes()
+    assert Terms.from_json(terms, "stream.json").noise_by == "shuffler"
+    ledger = userldp.Ledger(shutil.copy(FIXTURES / "ledger-v2.sqlite", tmp_path))
+    spends = ledger.balance()["spends"]
+    assert [spend["guarantee"]["bound"] for spend in spends] == ["clones", "blanket", "dummies", "laplace"]
+    assert ledger.check().central_epsilon == pytest.approx(spends[-1]["total_central_epsilon"], rel=0.005)
+
+
+def test_a_ledger_of_the_first_format_pays_for_a_new_kind_and_keeps_its_spends(tmp_path):
+    ledger = userldp.Ledger(shutil.copy(FIXTURES / "ledger-v1.sqlite", tmp_path))
+    before = ledger.balance()
+    ledger.spend("new", account(10**6, 0.1, bound="blanket", categories=9), "{}")
+    assert ledger.balance()["spends"][:-1] == before["spends"]
+    assert ledger_format(ledger) == 2
