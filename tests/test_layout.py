@@ -31,7 +31,7 @@ BLIND_DRAWS = {
     "ldp.parties.client": "whether to answer now, and a category for a user with no record",
     "ldp.protocols.method": "who answers a round",
     "userldp.transforms.batching.checksums": "the parts that a checksum is split into",
-    "userldp.transforms.group": "the worker that a piece of the log goes to",
+    "userldp.transforms.batching.gather_users": "the worker that a piece of the log goes to",
     "userldp.transforms.shuffle": "the order of the reports",
 }
 # What a round outside the mechanisms may replace. No report depends on any of it.

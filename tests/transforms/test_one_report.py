@@ -12,6 +12,8 @@ from apache_beam.transforms.window import FixedWindows
 from ldp import Budget, Domain, Method
 from ldp.mechanisms.one_record import OneRecord
 from ldp.protocols.method import Setting
+from ldp.questions.inquiry import Inquiry
+from ldp.questions.question import Question
 from ldp.users import Users
 from tests.transforms.support import collect
 from tests.transforms.test_histogram import windowed
@@ -20,7 +22,7 @@ from userldp.transforms.batching.user_batch import UserBatch
 from userldp.transforms.privatize import PrivatizeFn
 
 BUDGET, METHOD = Budget(local_epsilon=2), Method("one-record")
-JOB = run_protocol._Job(Domain(["a", "b"]), METHOD, BUDGET, 0.95, 1, private=False)
+JOB = run_protocol._Job(Inquiry(Question.of(Domain(["a", "b"])), METHOD), BUDGET, 0.95, 1, private=False)
 LAST = METHOD.start(Setting(3, 20, 2.0))
 WINDOW = beam.window.GlobalWindow()
 
