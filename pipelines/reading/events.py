@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import pyarrow as pa
 
+from ldp.arrays import Integers
 from ldp.errors import InputError
 from ldp.text import id_text
-from userldp.pipelines.reading.record_rows import NO_ELEMENT, record_rows, settled, text_table
+from userldp.pipelines.reading.record_rows import NO_ELEMENT, record_rows, settled, text_table, with_counts
 from userldp.pipelines.reading.roles import column_roles
 from userldp.pipelines.reading.text_formats.decoding import MAX_LINE_BYTES
 from userldp.pipelines.reading.text_formats.json_records import Broken, parse_record
+from userldp.pipelines.reading.text_formats.plain_messages import Placed, plain_rows
 from userldp.pipelines.reading.times import TimeParser
 from userldp.transforms.records.arrow_text import one_array
 
@@ -34,25 +36,45 @@ def parse_events(
     No message can make this raise, since a stream would meet it again at every retry.
     """
     columns = column_roles(user_column, item_column, time_column, count_column, other_columns)
-    rows, positions, rejected = [], [], {}
-    for position, message in enumerate(messages):
-        try:
-            own = _rows(message, columns)
-            rows += own
-            positions += [position] * len(own)
-        except InputError as problem:
-            rejected[position] = str(problem)
-    table = settled(text_table(rows, columns))[0]
-    batch = pa.record_batch({role: one_array(table[role]) for role in table.column_names})
+    parts = list(plain_rows(messages, columns))
+    is_left = np.ones(len(messages), np.bool_)
+    for read, _ in parts:
+        is_left[read] = False
+    careful, rejected = _careful_rows(messages, np.flatnonzero(is_left).tolist(), columns)
+    positions, batch = _in_order([*parts, careful])
     if time_column is not None:
         parser = TimeParser(time_format, time_zone)
         times = parser.parse(batch["time"], refuse_ambiguous=False)
         for row in np.flatnonzero(times.is_null().to_numpy(zero_copy_only=False)):
-            if positions[row] not in rejected:
-                rejected[positions[row]] = parser.reason(batch["time"].slice(row, 1))
+            if (position := int(positions[row])) not in rejected:
+                rejected[position] = parser.reason(batch["time"].slice(row, 1))
         batch = batch.set_column(batch.schema.get_field_index("time"), "time", times)
-        batch = batch.filter(~np.isin(positions, list(rejected)))
+        batch = batch.filter(~np.isin(positions, list(rejected))) if rejected else batch
     return batch, dict(sorted(rejected.items()))
+
+
+def _careful_rows(
+    messages: Sequence[bytes], chosen: Iterable[int], columns: Mapping[str, str]
+) -> tuple[Placed, dict[int, str]]:
+    rows, positions, rejected = [], [], {}
+    for position in chosen:
+        try:
+            own = _rows(messages[position], columns)
+            rows += own
+            positions += [position] * len(own)
+        except InputError as problem:
+            rejected[position] = str(problem)
+    return (np.array(positions, np.int64), settled(text_table(rows, columns))[0]), rejected
+
+
+def _in_order(parts: Sequence[Placed]) -> tuple[Integers, pa.RecordBatch]:
+    positions, tables = np.concatenate([own for own, _ in parts]), [table for _, table in parts]
+    counted = any("count" in table.column_names for table in tables)
+    table = pa.concat_tables(map(with_counts, tables) if counted else tables)
+    if (np.diff(positions) < 0).any():
+        order = np.argsort(positions, kind="stable")
+        positions, table = positions[order], table.take(order)
+    return positions, pa.record_batch({role: one_array(table[role]) for role in table.column_names})
 
 
 def _rows(message: bytes, columns: Mapping[str, str]) -> list[list[str | None]]:

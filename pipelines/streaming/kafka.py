@@ -20,7 +20,7 @@ from apache_beam.io.watermark_estimators import ManualWatermarkEstimator
 from apache_beam.transforms.window import TimestampedValue
 from apache_beam.utils.timestamp import Duration, Timestamp
 
-from userldp.pipelines.streaming.kafka_progress import Neighbours, Progress
+from userldp.pipelines.streaming.kafka_progress import MOST_VOTES, Neighbours, Progress
 from userldp.pipelines.streaming.kafka_topic import BrokerUnreachableError, Connections, Message, Topic
 
 EventTimes = Callable[[list[bytes]], np.ndarray]
@@ -186,7 +186,8 @@ class _ReadLane(beam.DoFn):
             moved = replace(progress, offset=offset)
             if messages:
                 stamps = np.array([stamp for _, stamp in messages])
-                times = self._event_times([body for body, _ in messages]) if self._event_times else stamps
+                voters = [body for body, _ in messages[-MOST_VOTES:]]
+                times = self._event_times(voters) if self._event_times else stamps
                 arrived = min(int(stamps.max()), now) if stamps.max() > 0 else now
                 moved = moved.with_votes(np.asarray(times), arrived, now)
                 moved = moved.after_count(reader.keeps_up(offset), now, self._max_delay)
