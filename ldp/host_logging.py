@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 # Beam calls the job server's flags unparseable though it passes them on, and relays all that the server says.
-_CHATTY = ("pipeline_options", "subprocess_server")
+_CHATTY = {"pipeline_options", "subprocess_server"}
 
 
 class _StandIn(logging.Handler):
@@ -38,7 +38,8 @@ class _StandIn(logging.Handler):
             return True
         if any(self.blocks) or record.funcName == "<module>":  # it misses cloud libraries that nobody wants
             return False
-        return record.levelno >= logging.ERROR or record.module not in _CHATTY
+        sources = record.module, record.name.rpartition(".")[2]  # one logs through a helper, one as another
+        return record.levelno >= logging.ERROR or _CHATTY.isdisjoint(sources)
 
 
 _STAND_IN = _StandIn()
