@@ -20,11 +20,13 @@ from userldp.pipelines.streaming.kafka_settings import with_secrets
 Message = tuple[bytes, int]  # the payload, and Kafka's timestamp in milliseconds (-1 if it has none)
 
 BEGINNING = -2  # Kafka's name for the oldest offset that it still holds
-BATCH_MESSAGES = 10_000
+BATCH_MESSAGES, BATCH_BYTES = 50_000, 2**24
 REQUEST_SECONDS = 10.0
 UNUSED_SECONDS = 300
 FETCH_SECONDS = 0.01  # the client fetches in the background, so there is little to wait for
 
+# Few enough to be gone before Python's garbage collector notices them. It would sweep all of Beam, too.
+_TAKEN_AT_ONCE = 500
 _TAIL = -2000  # librdkafka starts n messages before the end when given this less n
 _SAMPLED_PARTITIONS, _SAMPLED_MESSAGES = 16, 20
 _ADDRESS = re.compile(r"kafka://(?P<servers>[^/\s@]+)/(?P<name>[\w.-]{1,249})", re.ASCII)
@@ -101,11 +103,21 @@ class _Consumer:
     def take(self, seconds: float = FETCH_SECONDS) -> list[Any]:
         """Messages, and errors that are about a partition. Raises if the broker turns this client away."""
         codes = self._kafka.KafkaError
-        messages = self._handle.consume(BATCH_MESSAGES, seconds)
+        messages = self._handle.consume(_TAKEN_AT_ONCE, seconds)
         for trouble in self._troubles:
             if trouble.code() == codes._AUTHENTICATION or "certificate verify failed" in trouble.str():
                 raise OSError(f"cannot log in to Kafka: {trouble.str()}; check `kafka_config`")
         return messages
+
+    def at_hand(self) -> Iterator[Any]:
+        """As `take`, up to a whole batch."""
+        size = 0
+        for turn in range(BATCH_MESSAGES // _TAKEN_AT_ONCE):
+            taken = self.take(0 if turn else FETCH_SECONDS)
+            yield from taken
+            size += sum(map(len, taken))
+            if len(taken) < _TAKEN_AT_ONCE or size >= BATCH_BYTES:
+                return
 
     def is_about_the_group(self, error: Any) -> bool:
         """The client looks for its group's coordinator unasked, which ACLs may forbid. It reads on."""
@@ -181,7 +193,7 @@ class PartitionReader:
         if offset != self._offset:
             self._consumer.assign([self._partition], offset)
         messages = []
-        for message in self._consumer.take():
+        for message in self._consumer.at_hand():
             error = message.error()
             if error is None:
                 messages.append((message.value() or b"", message.timestamp()[1]))

@@ -100,9 +100,8 @@ class CloseWindowsFn(beam.DoFn):
         position: Any = beam.DoFn.StateParam(POSITION),
         close: Any = beam.DoFn.TimerParam(CLOSE),
     ) -> Iterator[Any]:
-        if position.read() is None:
-            self._await(0, position, close)
-        first_open = self._first_open(position)
+        # Each reading is a round trip to the runner.
+        first_open = self._first_open(position.read() or self._await(0, position, close))
         if piece[1] == _WAKE_UP:
             return
         records = Parcel(piece[1]).open()
@@ -136,7 +135,7 @@ class CloseWindowsFn(beam.DoFn):
         position: Any = beam.DoFn.StateParam(POSITION),
         close: Any = beam.DoFn.TimerParam(CLOSE),
     ) -> Iterator[Any]:
-        window = self._first_open(position)
+        window = self._first_open(position.read())
         if window == len(self._schedule) or now < self._due(window):
             self._await(window, position, close)  # a timer delivered twice must not close the next window
             return
@@ -150,8 +149,8 @@ class CloseWindowsFn(beam.DoFn):
             yield from contents
             yield beam.pvalue.TaggedOutput(_CLOSED, ShardClosed(window, users))
 
-    def _first_open(self, position: Any) -> int:
-        window, layout = position.read()
+    def _first_open(self, position: tuple[int, str]) -> int:
+        window, layout = position
         if layout != self._layout:
             raise InputError(
                 "the saved state is of a stream with other windows, lateness, shards, domain or plan; "
@@ -166,11 +165,12 @@ class CloseWindowsFn(beam.DoFn):
             return "already_released"
         return "late" if window < first_open else None
 
-    def _await(self, window: int, position: Any, close: Any) -> None:
+    def _await(self, window: int, position: Any, close: Any) -> tuple[int, str]:
         window = self._schedule.unreleased_from(window)
         position.write((window, self._layout))
         if window < len(self._schedule):
             close.set(self._due(window))
+        return window, self._layout
 
     def _due(self, window: int) -> Timestamp:
         return Timestamp(micros=(self._schedule.closes(window) - 1) * 1000)
