@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import secrets
-import socket
 from pathlib import Path
 from typing import Self
 
@@ -19,7 +18,7 @@ from confluent_kafka.admin import (
 
 from deploy.flink.certificate import write_certificate
 from deploy.flink.jars import fetch
-from deploy.flink.processes import LOOPBACK, SMALL_JVM, Process, free_ports
+from deploy.flink.processes import LOOPBACK, SMALL_JVM, Process, free_ports, listens
 
 USER = "reader"
 
@@ -78,7 +77,7 @@ class Broker:
     def start(self) -> None:
         self._process = Process([*self._java, "kafka.Kafka", self._settings], self._folder / "kafka.log")
         try:
-            self._process.wait_until(self._listens, "Kafka to listen")
+            self._process.wait_until(lambda: listens(self._port), "Kafka to listen")
         except BaseException:
             self.kill()
             raise
@@ -112,7 +111,3 @@ class Broker:
         rule = AclBinding(*resource, f"User:{USER}", "*", AclOperation[operation], AclPermissionType.ALLOW)
         admin = AdminClient({"bootstrap.servers": self.address})
         admin.create_acls([rule], request_timeout=120)[rule].result()
-
-    def _listens(self) -> bool:
-        with socket.socket() as probe:
-            return probe.connect_ex((LOOPBACK, self._port)) == 0

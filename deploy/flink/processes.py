@@ -27,6 +27,11 @@ def free_ports(count: int) -> list[int]:
         ]
 
 
+def listens(port: int) -> bool:
+    with socket.socket() as probe:
+        return probe.connect_ex((LOOPBACK, port)) == 0
+
+
 def interrupt_on_termination() -> None:
     """Makes `kill` or a closed terminal unwind as Ctrl-C does, so that no server is left behind."""
     for number in (signal.SIGTERM, signal.SIGHUP):

@@ -2,13 +2,12 @@
 
 import json
 import os
-import socket
 import sys
 import urllib.request
 
 import pytest
 
-from deploy.flink.processes import LOOPBACK, Process, free_ports
+from deploy.flink.processes import LOOPBACK, Process, free_ports, listens
 from tests.conftest import ldp_process
 
 pytestmark = pytest.mark.deploy
@@ -19,14 +18,9 @@ OUTPUT, DAYS = "s3://bucket/daily", ("--window=1d", "--first-window=2026-01-01",
 @pytest.fixture(scope="module")
 def endpoint(tmp_path_factory):
     (port,) = free_ports(1)
-
-    def listens():
-        with socket.socket() as probe:
-            return probe.connect_ex((LOOPBACK, port)) == 0
-
     command = [sys.executable, "-m", "moto.server", "--host", LOOPBACK, "--port", str(port)]
     with Process(command, tmp_path_factory.mktemp("s3") / "server.log") as server:
-        server.wait_until(listens, "the S3 server")
+        server.wait_until(lambda: listens(port), "the S3 server")
         yield f"http://{LOOPBACK}:{port}"
 
 

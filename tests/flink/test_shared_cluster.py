@@ -1,14 +1,12 @@
 """Streams as a company's platform runs them: a secured broker, a job server of its own, and other code."""
 
 import os
-import socket
 from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from deploy.flink.jars import job_server_jar
 from deploy.flink.job import Job
-from deploy.flink.processes import LOOPBACK, SMALL_JVM, Process, free_ports
+from tests.flink.checks import workers
 from tests.flink.events import Feed
 
 pytestmark = pytest.mark.flink
@@ -32,21 +30,6 @@ def secured(broker, feed, folder, password):
 
 
 @pytest.fixture
-def job_endpoint(cluster, tmp_path):
-    (port,) = free_ports(1)
-    flags = f"--job-host={LOOPBACK}", f"--job-port={port}", "--artifact-port=0", "--expansion-port=0"
-    command = ["java", *SMALL_JVM, "-jar", job_server_jar(), *flags, f"--flink-master={cluster.address}"]
-
-    def listens():
-        with socket.socket() as probe:
-            return probe.connect_ex((LOOPBACK, port)) == 0
-
-    with Process([*command, f"--artifacts-dir={tmp_path / 'artifacts'}"], tmp_path / "server.log") as server:
-        server.wait_until(listens, "the job server")
-        yield f"{LOOPBACK}:{port}"
-
-
-@pytest.fixture
 def beside_other_packages(tmp_path, monkeypatch):
     """The flag that gives workers a project's own `pipelines` and `transforms`. The launcher has them too."""
     for name in "pipelines", "transforms":
@@ -57,17 +40,17 @@ def beside_other_packages(tmp_path, monkeypatch):
 
 
 def test_a_secured_stream_through_a_job_server_ends_its_job(
-    cluster, broker, job_endpoint, beside_other_packages, tmp_path
+    cluster, broker, through_job_server, beside_other_packages, tmp_path
 ):
     feed = Feed(broker, tmp_path, FIRST, HOUR, partitions=1, prefix=REGISTRY_PREFIX)
     for index, half in (0, 0), (0, 1), (1, 0):
         feed.send_half(index, half, (0,))
     (tmp_path / "password").write_text(broker.password + "\n")
     words = secured(broker, feed, tmp_path, f"${{file:{tmp_path / 'password'}}}")
-    flags = [flag for flag in cluster.beam_flags() if not flag.startswith(("--flink_", "--runner"))]
-    flags += ["--runner=PortableRunner", f"--job_endpoint={job_endpoint}", beside_other_packages]
 
-    with Job(cluster, words, tmp_path / "ldp.log", flags) as job:
+    with Job(cluster, words, tmp_path / "ldp.log", [*through_job_server, beside_other_packages]) as job:
+        worker, *_ = job.wait_until(lambda: workers(cluster, job), "a worker")
+        assert worker.environ()["PYTHONPATH"].startswith(str(tmp_path / "project"))
         job.finish()
         assert job.details()["state"] == "CANCELED"
     feed.check(0)
