@@ -224,7 +224,16 @@ def ldp_libraries(bench: Bench) -> None:
         )
 
 
-PARTS: list[Callable[[Bench], None]] = [duckdb, million_items, shapes, start_up, tenfold]
+def kafka(bench: Bench) -> None:
+    """It needs Java and Maven, and loads Beam into this process, so it comes last."""
+    from benchmarks.flink import beside_release
+
+    own, released = beside_release()
+    beside = f"the first release: {released:,.0f} events/s"
+    row("Kafka on Flink", f"{own:,.0f} events/s", beside, own / released, "at least 3 times as fast")
+
+
+PARTS: list[Callable[[Bench], None]] = [duckdb, million_items, shapes, start_up, tenfold, kafka]
 SLOW_PEERS: list[Callable[[Bench], None]] = [pipeline_dp, ldp_libraries]
 
 
