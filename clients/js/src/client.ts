@@ -81,11 +81,13 @@ export class Client {
   /**
    * Counts one record on the device, and sends nothing. Calls in quick succession share one write.
    *
+   * @param item What was used or, for a plan with bins, a number.
+   * @param slices The record's value in each column that a plan may slice by, such as `{ country: "NZ" }`.
    * @returns a promise that resolves once the count is stored.
    * @throws TypeError for an item that is not text or a number, and StoreError.
    */
-  async record(item: Value): Promise<void> {
-    const entry = entryOf(item);
+  async record(item: Value, slices?: Readonly<Record<string, Value | undefined>>): Promise<void> {
+    const entry = entryOf(item, slices);
     if (!this.waiting) {
       const entries: Entry[] = [];
       const close = () => {

@@ -36,7 +36,7 @@ export class Domain {
   }
 }
 
-function trimmed(text: string): string {
+export function trimmed(text: string): string {
   return text.replace(PADDED_ENDS, "");
 }
 

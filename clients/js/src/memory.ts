@@ -3,7 +3,7 @@
 import { BudgetError, StoreError } from "./errors.js";
 import type { Plan } from "./plan.js";
 import { bernoulli, fraction } from "./random.js";
-import type { Records } from "./records.js";
+import type { Counted, Records } from "./records.js";
 
 const FORMAT = "userldp-device";
 const VERSION = 1;
@@ -32,7 +32,8 @@ export function readMemory(text: string | undefined): Memory {
     const isWhole =
       Number.isSafeInteger(records.seen) &&
       records.kept.every(
-        ({ item, count }: Records["kept"][0]) => typeof item === "string" && isCount(count),
+        ({ item, slices = {}, count }: Counted) =>
+          [item, ...Object.values(slices)].every((part) => typeof part === "string") && isCount(count),
       ) &&
       Object.values<Answer>(answers).every(
         ({ localEpsilon }) => Number.isFinite(localEpsilon) && localEpsilon > 0,

@@ -1,15 +1,17 @@
-import { Domain } from "./domain.js";
 import { PlanError } from "./errors.js";
 import { fingerprint } from "./fingerprint.js";
 import { Members } from "./members.js";
-import { below, sum } from "./random.js";
+import { asksForStrings, Question } from "./question.js";
+import { sum } from "./random.js";
 import type { Counted } from "./records.js";
 import { readRound } from "./rounds/kinds.js";
-import { User } from "./rounds/round.js";
+import type { Round } from "./rounds/round.js";
+import { readStringRound } from "./rounds/strings.js";
 
 const MEMBERS =
   "format version fingerprint collection protocol weight private promise users user_share min_reports " +
   "earlier round domain";
+const VERSION = 2;
 const MOST_PLAN_BYTES = 2 ** 27;
 const MOST_REPORT_BYTES = 1024;
 const MOST_ROUNDS = 16;
@@ -32,7 +34,7 @@ export async function readPlan(text: string): Promise<Plan> {
   const document = parsed(text);
   const members = new Members(document, "plan");
   members.expect("format", "userldp-plan");
-  members.require(members.integer("version", 1, 2 ** 31) === 1, "has a version newer than this client");
+  members.require(members.integer("version", 1, 2 ** 31) <= VERSION, "has a version newer than this client");
   const { fingerprint: stated, ...covered } = document as Record<string, unknown>;
   const actual = await fingerprint(covered);
   members.require(stated === actual, "was changed after its fingerprint was taken");
@@ -40,8 +42,7 @@ export async function readPlan(text: string): Promise<Plan> {
   const collection = members.text("collection");
   members.require(/^[0-9a-f]{32}$/.test(collection), "has no valid collection");
 
-  const domain = new Domain(members.child("domain"));
-  const round = readRound(members.child("round"), domain.categories);
+  const round = roundOverRecords(members.child("domain"), members.child("round"));
   const header = `01${actual.slice(0, 30)}`;
   const digits = round.bounds.map((bound) => (bound <= 2 ** 8 ? 2 : bound <= 2 ** 16 ? 4 : 8));
   members.require(header.length + sum(digits) <= 2 * MOST_REPORT_BYTES, "has reports that are too long");
@@ -52,7 +53,7 @@ export async function readPlan(text: string): Promise<Plan> {
     localEpsilon: round.epsilon,
     header,
     privatize(records) {
-      const fields = round.answer(userOf(records, domain));
+      const fields = round.answer(records);
       return (
         header + digits.map((size, at) => (fields[at] as number).toString(16).padStart(size, "0")).join("")
       );
@@ -67,11 +68,9 @@ function parsed(text: string): unknown {
   throw new PlanError("the plan is not JSON of at most 128 MiB; check the collector's address");
 }
 
-function userOf(records: readonly Counted[], domain: Domain): User {
-  const known = records.flatMap(({ item, count }) => {
-    const category = domain.categoryOf(item);
-    return category === undefined ? [] : [[category, count] as const];
-  });
-  // Silence or an error would tell the collector that this user has nothing to report.
-  return new User(known.length ? known : [[domain.other ?? below(domain.categories), 1]]);
+function roundOverRecords(domain: Members, members: Members): Round<readonly Counted[]> {
+  if (asksForStrings(domain)) return readStringRound(members);
+  const question = new Question(domain);
+  const round = readRound(members, question.categories);
+  return { ...round, answer: (records) => round.answer(question.userOf(records)) };
 }

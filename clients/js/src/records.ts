@@ -4,9 +4,12 @@ import { below, sum, weighted } from "./random.js";
 
 /** No domain has a longer item. */
 const MOST_ITEM_LENGTH = 10_000;
+export const MOST_COLUMNS = 16;
 
 export interface Entry {
   readonly item: string;
+  /** The record's value in each column that a plan may slice by. */
+  readonly slices?: Readonly<Record<string, string>>;
 }
 
 export interface Counted extends Entry {
@@ -20,8 +23,14 @@ export interface Records {
   kept: Counted[];
 }
 
-export function entryOf(item: unknown): Entry {
-  return { item: textOf(item) };
+export function entryOf(item: unknown, slices: unknown = {}): Entry {
+  if (typeof slices !== "object" || slices === null || Symbol.iterator in slices) {
+    throw new TypeError('the slices must be a plain object, such as { country: "NZ" }');
+  }
+  const columns = Object.entries(slices).sort(([one], [other]) => (one < other ? -1 : 1));
+  if (columns.length > MOST_COLUMNS) throw new TypeError(`a record has at most ${MOST_COLUMNS} slices`);
+  const texts = Object.fromEntries(columns.map(([column, value]) => [column, textOf(value)]));
+  return { item: textOf(item), ...(columns.length > 0 && { slices: texts }) };
 }
 
 /** Reservoir sampling: beyond `most` records, each has the same chance to be kept, so shares stay unbiased. */
@@ -47,14 +56,14 @@ function dropOne(byEntry: Map<string, Counted>): void {
 }
 
 function keyOf(entry: Entry): string {
-  return entry.item;
+  return JSON.stringify([entry.item, entry.slices]);
 }
 
 /** Empty text, which no domain lists, stands for what is missing or too long. */
 function textOf(value: unknown): string {
   if (value === null || value === undefined || Number.isNaN(value)) return "";
   if (!["string", "number", "bigint", "boolean"].includes(typeof value)) {
-    throw new TypeError(`an item cannot be of the type ${typeof value}; give text or a number`);
+    throw new TypeError(`a record cannot be of the type ${typeof value}; give text or a number`);
   }
   const text = String(value).normalize();
   return text.length > MOST_ITEM_LENGTH && [...text].length > MOST_ITEM_LENGTH ? "" : text;

@@ -38,6 +38,23 @@ for (const [item, category] of [
   });
 }
 
+test("a record's slices are found by their names, and a missing one is (other)", async (t) => {
+  const list = (...items) => ({ kind: "domain", items, other: true });
+  const by = [{ kind: "slicing", column: "constructor", domain: list("NZ") }];
+  const domain = { kind: "question", subject: list("home"), by, population: null };
+  const mock = await mockCollector(t, { budget: 40, version: 2, domain });
+  for (const slices of [{ age: 3, constructor: "nz" }, { age: 3 }]) {
+    const client = mock.client();
+    await client.record("home", slices);
+    await client.report();
+  }
+  assert.deepEqual(
+    [...bodies(mock)].map((body) => body.slice(32)),
+    ["00", "02"],
+  );
+  await assert.rejects(mock.client().record("home", ["NZ"]), TypeError);
+});
+
 test("a device without a known item reports like any other", async (t) => {
   const domain = { kind: "domain", items: ["a", "b", "c", "d"], other: false };
   const mock = await mockCollector(t, { budget: 40, domain });
@@ -160,7 +177,7 @@ for (const [fault, text] of Object.entries({
   "is not JSON": () => "<html>",
   "is not an object": () => "null",
   "was changed": async () => (await planText()).replace("home", "hone"),
-  "version newer": () => planText({ version: 2 }),
+  "version newer": () => planText({ version: 3 }),
   'unknown member "added"': () => planText({ added: true }),
   "no valid user_share": () => planText({ user_share: 0 }),
   "no valid budget": () => planText({ budget: "1" }),

@@ -4,6 +4,8 @@ import { bigBelow, fraction, sum, weighted } from "../random.js";
 export const MOST_CATEGORIES = 2 ** 24;
 export const MOST_SHIFTS = 2 ** 22;
 
+export type Pair = readonly [category: number, count: number];
+
 /** One user's records, of which there is at least one. */
 export class User {
   /** Ascending, and beside them how many records each has. */
@@ -11,15 +13,17 @@ export class User {
   readonly counts: number[];
   readonly total: number;
 
-  constructor(records: Iterable<readonly [category: number, count: number]>) {
+  constructor(records: Iterable<Pair>) {
     const held = new Map<number, number>();
-    for (const [category, count] of records) held.set(category, (held.get(category) ?? 0) + count);
+    for (const [category, count] of records) {
+      if (count > 0) held.set(category, (held.get(category) ?? 0) + count);
+    }
     this.categories = [...held.keys()].sort((one, other) => one - other);
     this.counts = this.categories.map((category) => held.get(category) as number);
     this.total = sum(this.counts);
   }
 
-  get records(): [category: number, count: number][] {
+  get records(): Pair[] {
     return this.categories.map((category, at) => [category, this.counts[at] as number]);
   }
 
@@ -32,12 +36,12 @@ export class User {
  * A question whose members have all been checked. `answer` then cannot fail, which matters: a report that
  * went missing for some records only would show who holds them.
  */
-export interface Round {
+export interface Round<Holder = User> {
   /** What one report costs, from the chances really drawn, rounded up. */
   readonly epsilon: number;
   /** A report is one field below each of these. */
   readonly bounds: readonly number[];
-  answer(user: User): number[];
+  answer(user: Holder): number[];
 }
 
 /** Reads a round over this many categories. */
