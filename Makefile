@@ -2,8 +2,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := $(BIN)/pytest -q
+JS := clients/js
 
-.PHONY: install demo demo-stream test test-slow lint test-real test-browser test-deploy test-flink accuracy bench bench-peers
+.PHONY: install demo demo-stream demo-devices test test-slow lint test-real test-browser test-js test-deploy test-flink accuracy bench bench-peers
 
 install: .venv/ready
 
@@ -17,6 +18,10 @@ demo: install
 
 demo-stream: install
 	@$(BIN)/python examples/demo_stream.py
+
+demo-devices: install $(JS)/node_modules/ready
+	npm --prefix $(JS) run --silent build
+	@$(BIN)/python -m examples.devices.demo
 
 test: install
 	$(PYTEST) --numprocesses auto --dist worksteal
@@ -34,6 +39,15 @@ test-real: install
 
 test-browser: install
 	$(PYTEST) -m browser
+
+test-js: install $(JS)/node_modules/ready
+	npm --prefix $(JS) run lint
+	npm --prefix $(JS) test
+	$(PYTEST) --numprocesses auto --dist loadfile -m javascript tests/devices
+
+$(JS)/node_modules/ready: $(JS)/package.json
+	cd $(JS) && npm install --ignore-scripts --include=dev
+	touch $@
 
 test-deploy:
 	$(MAKE) --jobs 2 .venv-deploy/ready .venv-tools/ready

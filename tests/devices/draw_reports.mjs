@@ -3,12 +3,15 @@
 import { json } from "node:stream/consumers";
 import { PlanError } from "../../clients/js/dist/index.js";
 import { readPlan } from "../../clients/js/dist/plan.js";
+import { entryOf } from "../../clients/js/dist/records.js";
 import { seedWebCrypto } from "../../clients/js/test/support.js";
 
 async function run({ plan: text, users, samples }) {
   try {
     const { localEpsilon, header, privatize } = await readPlan(text);
-    const reports = users.map((records) => Array.from({ length: samples }, () => privatize(records)));
+    const reports = users
+      .map((own) => own.map(({ item, slices, count }) => ({ ...entryOf(item, slices), count })))
+      .map((records) => Array.from({ length: samples }, () => privatize(records)));
     return { epsilon: localEpsilon, header, reports };
   } catch (error) {
     return error instanceof PlanError ? { refused: error.message } : { crashed: error.stack };

@@ -19,9 +19,12 @@ def node(*words, text=None):
 
 
 def exported(module, expression):
-    """The value of an expression over `it`, one of the package's inner modules."""
-    address = (PACKAGE / "dist" / module).as_uri()
-    return node("--eval", f"import('{address}').then((it) => console.log(JSON.stringify({expression})))")
+    """The value of an expression over `it`, one of the package's inner modules. `load` gives another."""
+    program = f"""
+        const load = (name) => import(`{(PACKAGE / "dist").as_uri()}/${{name}}`);
+        const it = await load("{module}");
+        console.log(JSON.stringify({expression}));"""
+    return node("--input-type=module", "--eval", program)
 
 
 def draw(jobs):
@@ -31,7 +34,15 @@ def draw(jobs):
     return results
 
 
-def job(plan, users=(), samples=1):
-    """`plan` is a document or its text, and each user lists their records."""
-    counted = [[{"item": item, "count": count} for item, count in Counter(own).items()] for own in users]
+def job(plan, users=(), samples=1, columns=()):
+    """`plan` is a document or its text. Each user lists their records, which with `columns` are tuples."""
+    counted = [
+        [{**entry(record, columns), "count": count} for record, count in Counter(own).items()]
+        for own in users
+    ]
     return {"plan": plan if isinstance(plan, str) else json.dumps(plan), "users": counted, "samples": samples}
+
+
+def entry(record, columns):
+    *slices, item = record if columns else [record]
+    return {"item": item, "slices": dict(zip(columns, slices, strict=True))}

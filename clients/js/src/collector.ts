@@ -38,7 +38,8 @@ export class Collector {
 
   async upload(report: string): Promise<"sent" | "closed" | "try-later"> {
     const post = async () => {
-      const token = typeof this.token === "string" ? this.token : await this.token();
+      const token = await this.currentToken();
+      if (token === undefined) return undefined;
       const headers = new Headers({ Authorization: `Bearer ${token}` });
       return this.request("reports", { method: "POST", headers, body: report });
     };
@@ -49,6 +50,16 @@ export class Collector {
     // Only the collector's own answer counts: a hotel's login page says 200 to anything.
     if (reply.status === 204) return "sent";
     throw refusal("the report", reply);
+  }
+
+  /** Undefined if the login is out of reach, which `fetch` tells by a TypeError. */
+  private async currentToken(): Promise<string | undefined> {
+    try {
+      return typeof this.token === "string" ? this.token : `${await this.token()}`;
+    } catch (error) {
+      if (error instanceof TypeError && /fetch|network|load failed/i.test(error.message)) return undefined;
+      throw error;
+    }
   }
 
   /** The first reply that waiting would not change, if one comes. */

@@ -95,6 +95,13 @@ test("a refused token is renewed once", async (t) => {
   assert.deepEqual([mock.uploads.at(-1).token, bodies(mock).size], ["Bearer token4", 1]);
 });
 
+test("a login that is out of reach is tried later, and its other errors are the app's", async (t) => {
+  const mock = await mockCollector(t);
+  const failing = (error) => mock.client({ token: () => Promise.reject(error) }).report();
+  assert.equal(await failing(new TypeError("Failed to fetch")), "try-later");
+  await assert.rejects(failing(new TypeError("session is undefined")), /session/);
+});
+
 for (const reply of [200, 400, [307, { Location: "/elsewhere" }]]) {
   test(`the reply ${[reply].flat()[0]} is no acknowledgement`, async (t) => {
     const mock = await mockCollector(t);

@@ -62,22 +62,34 @@ def check_ratio(round):
     assert exact >= NEAR * claimed, f"wastes budget: the true epsilon is {exact}, and {claimed} is claimed"
 
 
+def unlike_users(categories):
+    last = categories - 1
+    return [(0,), (last,), (0, last), (0, 0, min(1, last)), (last,) * 9 + (0,), tuple(range(categories)) * 3]
+
+
 def check_sampler(round):
     """Unlike users take turns in one batch, and each one's serialized reports must follow their own law."""
-    last = round.categories - 1
-    users = [(0,), (last,), (0, last), (0, 0, min(1, last)), (last,) * 9 + (0,), tuple(range(last + 1)) * 3]
+    users = unlike_users(round.categories)
     one_each = Users.from_lists(users)
     owners = (one_each.owners + len(users) * np.arange(SAMPLES)[:, None]).ravel()
     batch = Users.from_records(owners, np.tile(one_each.items, SAMPLES), np.tile(one_each.counts, SAMPLES))
     packed = check_reports(round, round.privatize(batch, SeededRandom(1)), len(batch))
     for position, records in enumerate(users):
-        law = {report: chance for report, chance in law_of(round, records).items() if chance > 0}
-        possible = pack(np.array(list(law)), round.report_bounds)
-        seen = Counter(map(bytes, packed[position :: len(users)]))
-        observed = np.array([seen.pop(bytes(report), 0) for report in possible])
-        assert not seen, f"sampler: {records} sent {next(iter(seen))!r}, which has no probability"
-        luck = _goodness_of_fit(observed, SAMPLES * np.array(list(law.values())))
-        assert luck > LUCK, f"sampler: the reports of {records} stray from their law (p = {luck:.1e})"
+        check_law(records, law_in_bytes(round, records), map(bytes, packed[position :: len(users)]))
+
+
+def law_in_bytes(round, records):
+    law = {report: chance for report, chance in law_of(round, records).items() if chance > 0}
+    return dict(zip(map(bytes, pack(np.array(list(law)), round.report_bounds)), law.values(), strict=True))
+
+
+def check_law(records, law, reports):
+    """The reports of a user with these records must be draws from the law."""
+    seen = Counter(reports)
+    observed = np.array([seen.pop(report, 0) for report in law])
+    assert not seen, f"sampler: {records} sent {next(iter(seen))!r}, which has no probability"
+    luck = _goodness_of_fit(observed, observed.sum() * np.array(list(law.values())))
+    assert luck > LUCK, f"sampler: the reports of {records} stray from their law (p = {luck:.1e})"
 
 
 def check_reports(round, reports, users):
@@ -100,9 +112,10 @@ def _goodness_of_fit(observed, expected):
     order = np.argsort(expected, kind="stable")
     observed, expected = observed[order], expected[order]
     before = np.cumsum(expected) - expected
+    samples = observed.sum()
     results = []
-    for least in 20, math.ceil(SAMPLES / 8):
-        pool = np.unique(np.minimum(before, SAMPLES - least) // least, return_inverse=True)[1]
+    for least in 20, math.ceil(samples / 8):
+        pool = np.unique(np.minimum(before, samples - least) // least, return_inverse=True)[1]
         seen, due = np.bincount(pool, observed), np.bincount(pool, expected)
         results.append(stats.chi2.sf(((seen - due) ** 2 / due).sum(), max(len(due) - 1, 1)))
     return 2 * min(results)
