@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import ctypes
 import gc
 import importlib
 import logging
@@ -23,6 +24,8 @@ from userldp.transforms.beam_internals.lean_import import import_beam
 
 _BEAM_FLAGS = "Beam's own flags, such as --runner, may follow. With none, the job runs in this process."
 FAILED, BAD_INPUT, OVER_BUDGET, INTERRUPTED, PIPE_CLOSED = 1, 2, 3, 130, 141
+# M_TRIM_THRESHOLD, M_MMAP_THRESHOLD and M_ARENA_MAX: only the main arena keeps more than 64 MB.
+_MALLOC_SETTINGS = {-1: 2**28, -3: 2**27, -8: 1}
 
 
 class Parser(argparse.ArgumentParser):
@@ -92,11 +95,12 @@ def run_as_program() -> NoReturn:
     # A scheduler's polite kill should clean up as Ctrl-C does.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     # Importing Beam makes a million long-lived objects; sweeping them again and again is wasted.
-    gc.set_threshold(200_000)
+    gc.set_threshold(1_000_000)
     # The job's own threads fill the cores, and idle BLAS threads would spin beside them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Arrow's own allocator is no faster here, and holds on to memory that numpy could use again.
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+    _reuse_freed_memory()
     # Beam relays what its job server says as that shuts down, after our last line.
     logging.getLogger("apache_beam.utils.subprocess_server").setLevel(logging.ERROR)
     status = _run(sys.argv[1:], owns_process=True)
@@ -106,6 +110,13 @@ def run_as_program() -> NoReturn:
         os._exit(status)
     gc.freeze()
     sys.exit(status)
+
+
+def _reuse_freed_memory() -> None:
+    """glibc hands each large array back to the system, which then has to clear every page of the next."""
+    if sys.platform == "linux" and (tune := getattr(ctypes.CDLL(None), "mallopt", None)):
+        for setting, value in _MALLOC_SETTINGS.items():
+            tune(setting, value)
 
 
 def _fail(message: str, status: int) -> int:

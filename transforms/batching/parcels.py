@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import os
 import tempfile
 from collections.abc import Sequence
@@ -30,17 +31,27 @@ def wrap(batches: Sequence[pa.RecordBatch], spill: str | None = None) -> list[Pa
     worker can read, the bytes go to one file there that only its owner can open.
     """
     if spill is None:
-        return [Parcel(_serialize(batch).to_pybytes()) for batch in batches]
+        return [Parcel(_serialize(batch)) for batch in batches]
     try:
         descriptor, path = tempfile.mkstemp(dir=spill)
-        with os.fdopen(descriptor, "wb") as file:
-            return [Parcel((path, file.tell(), file.write(_serialize(batch)))) for batch in batches]
+        os.close(descriptor)
+        with pa.OSFile(os.fsencode(path), "ab") as file:
+            return [Parcel((path, *_write(batch, file))) for batch in batches]
     except OSError as error:
-        raise OSError(f"cannot spill to {spill}: {error.strerror}; make room, or set TMPDIR") from error
+        raise OSError(
+            f"cannot spill to {spill}: {os.strerror(error.errno or errno.EIO)}; make room, or set TMPDIR"
+        ) from error
 
 
-def _serialize(batch: pa.RecordBatch) -> pa.Buffer:
+def _serialize(batch: pa.RecordBatch) -> bytes:
     sink = pa.BufferOutputStream()
+    _write(batch, sink)
+    return bytes(sink.getvalue())
+
+
+def _write(batch: pa.RecordBatch, sink: pa.NativeFile) -> tuple[int, int]:
+    """Where the batch starts, and its size."""
+    start = sink.tell()
     with pa.ipc.new_stream(sink, batch.schema) as writer:
         writer.write_batch(batch)
-    return sink.getvalue()
+    return start, sink.tell() - start

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import importlib
 import sys
+from importlib.machinery import PathFinder
 from types import ModuleType
 from typing import Any
 
@@ -27,15 +28,15 @@ class _Deferred(ModuleType):
             del sys.modules[self.__name__]
 
 
-class _Hiding:
-    def find_spec(self, name: str, *_arguments: Any, **_keywords: Any) -> None:
-        if name in _NEVER_NEEDED:
-            raise ModuleNotFoundError(f"the ldp command does without {name}", name=name)
+class _Hiding(PathFinder):
+    @classmethod
+    def find_spec(cls, name: str, path: Any = None, target: Any = None) -> Any:
+        return None if name in _NEVER_NEEDED else super().find_spec(name, path, target)
 
 
 def import_beam() -> None:
     """It takes about half the usual time. The connectors and packages can still be imported afterwards."""
-    sys.meta_path.insert(0, _Hiding())
+    sys.meta_path[:] = [_Hiding if finder is PathFinder else finder for finder in sys.meta_path]
     deferred = [_Deferred(name) for name in (*_CONNECTORS, *_PACKAGES) if name not in sys.modules]
     sys.modules.update({module.__name__: module for module in deferred})
     try:

@@ -9,6 +9,7 @@ import numpy.typing as npt
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ldp.arrays import Integers
 from ldp.errors import InputError
 from ldp.text import (
     NAN_SPELLINGS,
@@ -21,6 +22,9 @@ from ldp.text import (
     rounded_id,
     value_text,
 )
+
+_LETTERS_AT_ONCE = 2**18  # they stay in the processor's cache
+_UUID_LENGTH = 36
 
 
 def as_text(ids: pa.Array | pa.ChunkedArray) -> pa.StringArray:
@@ -112,22 +116,31 @@ def _each_float(values: pa.Array, spell: Callable[..., str | None]) -> pa.String
     return _each_distinct(values.cast(pa.float64()), lambda value: spell(narrow(value)))
 
 
+def letters_of(texts: pa.StringArray) -> tuple[npt.NDArray[np.uint8], Integers]:
+    """The bytes of all the texts, and where each starts and the last ends."""
+    _, offset_buffer, data = texts.buffers()
+    offsets = np.frombuffer(offset_buffer, np.int32)[texts.offset : texts.offset + len(texts) + 1]
+    return np.frombuffer(data or b"", np.uint8)[offsets[0] : offsets[-1]], offsets - offsets[0]
+
+
 def _canonical_ids(ids: pa.StringArray) -> pa.StringArray:
     """Each step runs only if the column holds a byte that could call for it."""
     if len(ids) == 0:
         return ids
-    offsets = np.frombuffer(ids.buffers()[1], np.int32)[ids.offset : ids.offset + len(ids) + 1]
-    letters = np.frombuffer(ids.buffers()[2] or b"", np.uint8)[offsets[0] : offsets[-1]]
+    letters, _ = letters_of(ids)
     lowest, highest = int(letters.min(initial=255)), int(letters.max(initial=0))
     if lowest <= ord(" ") or highest > 127:
         ids = pc.utf8_trim(ids, PADDING)
     if highest > 127:
         ids = _respell(ids, pc.invert(pc.string_is_ascii(ids)))
-    if lowest <= ord(".") and _holds(letters, "+", ",") | _holds(letters, ".", "."):
+    has_signs = (lowest <= ord(",") and _holds(letters, "+", ",")) or (
+        lowest <= ord(".") and _holds(letters, ".", ".")
+    )
+    if has_signs and _may_end_in_digit(ids):
         ids = _respell(ids, _matches(ids, f"{WHOLE_FLOAT_PATTERN}|{SCIENTIFIC_PATTERN}"))
-    if lowest <= ord("-") and _holds(letters, "A", "F"):
+    if lowest <= ord("-") and _holds(letters, "A", "F") and _has_length(ids, _UUID_LENGTH):
         ids = pc.if_else(_matches(ids, UUID_PATTERN), pc.ascii_lower(ids), ids)
-    if pc.min(pc.binary_length(ids)).as_py() == 0 or (highest >= ord("a") and _has_length(ids, 3)):
+    if _has_length(ids, 0) or (highest >= ord("a") and _has_length(ids, 3)):
         nobody = pc.is_in(ids, pa.array(["", *NAN_SPELLINGS]))
         ids = pc.if_else(nobody, pa.scalar(None, pa.string()), ids)
     return ids
@@ -138,7 +151,14 @@ def _has_length(ids: pa.StringArray, length: int) -> bool:
 
 
 def _holds(letters: npt.NDArray[np.uint8], first: str, last: str) -> bool:
-    return bool(((letters >= ord(first)) & (letters <= ord(last))).any())
+    runs = (letters[start : start + _LETTERS_AT_ONCE] for start in range(0, len(letters), _LETTERS_AT_ONCE))
+    return any((run - np.uint8(ord(first))).min() <= ord(last) - ord(first) for run in runs)
+
+
+def _may_end_in_digit(ids: pa.StringArray) -> bool:
+    """A number does, and an email address does not."""
+    letters, offsets = letters_of(ids)
+    return len(letters) > 0 and _holds(letters[offsets[1:] - 1], "0", "9")
 
 
 def _matches(ids: pa.StringArray, pattern: str) -> pa.BooleanArray:

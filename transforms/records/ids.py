@@ -11,12 +11,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ldp.arrays import Integers, Mask, Words
-from userldp.transforms.records.arrow_text import as_text
+from userldp.transforms.records.arrow_text import as_text, letters_of
 
 _LARGEST_INTEGER = 2**63 - 1
 _MIX = np.uint64(0x9E3779B97F4A7C15)
 # Only the balance of shards rests on the hash, so a very long id need not be read to its end.
 _HASHED_BYTES = 256
+_HASHED_AT_ONCE = 2**14  # they stay in the processor's cache
+_LOW_BYTES = np.array([2 ** (8 * size) - 1 for size in range(9)], dtype=np.uint64)
 
 
 def split_ids(column: pa.Array) -> list[tuple[pa.Array, Mask | None]]:
@@ -60,16 +62,28 @@ def shard_of(ids: pa.Array, shards: int) -> Integers:
 
 
 def _hash_text(text: pa.Array) -> Words:
-    _, offset_buffer, data = text.buffers()
-    offsets = np.frombuffer(offset_buffer, np.int32)[text.offset : text.offset + len(text) + 1]
-    padded = np.concatenate([np.frombuffer(data, np.uint8)[offsets[0] : offsets[-1]], np.zeros(8, np.uint8)])
+    """Saved streams are keyed by shard, so its values must never change."""
+    starts = range(0, len(text) or 1, _HASHED_AT_ONCE)
+    return np.concatenate([_hash_run(text.slice(start, _HASHED_AT_ONCE)) for start in starts])
+
+
+def _hash_run(text: pa.Array) -> Words:
+    letters, offsets = letters_of(text)
+    padded = np.concatenate([letters, np.zeros(8, np.uint8)])
     word_at = np.ndarray(len(padded) - 7, "<u8", padded, strides=(1,))
-    starts, lengths = offsets[:-1] - offsets[0], np.diff(offsets)
-    low_bytes = np.array([2 ** (8 * size) - 1 for size in range(9)], dtype=np.uint64)
+    starts, lengths = offsets[:-1], np.diff(offsets)
+    shortest, longest = int(lengths.min(initial=_HASHED_BYTES)), int(lengths.max(initial=0))
     hashes = lengths.astype(np.uint64)
-    for position in range(0, min(int(lengths.max()), _HASHED_BYTES), 8):
-        rows = slice(None) if position < lengths.min() else np.flatnonzero(lengths > position)
-        word = word_at[starts[rows] + position] & low_bytes[np.minimum(lengths[rows] - position, 8)]
-        mixed = (hashes[rows] ^ word) * _MIX
-        hashes[rows] = mixed ^ (mixed >> np.uint64(29))
+    for position in range(0, min(longest, _HASHED_BYTES), 8):
+        rows = slice(None) if position < shortest else np.flatnonzero(lengths > position)
+        if shortest == longest:  # as UUIDs and digests are
+            mixed = word_at[position::longest][: len(text)] & _LOW_BYTES[min(longest - position, 8)]
+        else:
+            mixed = word_at[starts[rows] + position]
+            if position + 8 > shortest:
+                mixed &= _LOW_BYTES.take(lengths[rows] - position, mode="clip")
+        mixed ^= hashes[rows]
+        mixed *= _MIX
+        mixed ^= mixed >> np.uint64(29)
+        hashes[rows] = mixed
     return hashes
