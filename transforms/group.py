@@ -20,7 +20,7 @@ from userldp.transforms.discovery.string_matching import encode_strings
 from userldp.transforms.records.arrow_text import one_array
 from userldp.transforms.records.encoding import RowEncoder
 from userldp.transforms.records.figures import LogFigures, add_figures
-from userldp.transforms.records.ids import split_ids
+from userldp.transforms.records.ids import split_and_pack_ids, split_ids
 from userldp.transforms.records.rows import RecordBatches, record_columns
 from userldp.transforms.windows import Windows
 
@@ -85,7 +85,7 @@ class GroupByUser(beam.PTransform):
         parts = question.columns_by_role(item_column)
         timed = {} if windows is None else {"time": time_column}
         self._batch = RecordBatches(record_columns(user_column, parts, count_column) | timed)
-        self._encode = EncodeRecords(question)
+        self._encode = EncodeRecords(question, pack_uuids=True)
         self._gather = (
             GatherUsers(shards, spill_folder)
             if windows is None
@@ -111,12 +111,12 @@ class AddFigures(beam.PTransform):
 class EncodeRecords(beam.PTransform):
     """Batches with a column for each role to exact ids and category numbers, and figures.
 
-    `refuse_unknown` is that of `RowEncoder`.
+    `refuse_unknown` is that of `RowEncoder`. With `pack_uuids` not every id can be read as text again.
     """
 
-    def __init__(self, domain: Asked, refuse_unknown: bool = True) -> None:
+    def __init__(self, domain: Asked, refuse_unknown: bool = True, pack_uuids: bool = False) -> None:
         super().__init__()
-        self._encode = _EncodeFn(domain, refuse_unknown)
+        self._encode = _EncodeFn(domain, refuse_unknown, pack_uuids)
 
     def expand(self, batches: beam.PCollection) -> Any:
         outputs = batches | "Encode" >> beam.ParDo(self._encode).with_outputs("figures", main="keyed")
@@ -124,10 +124,11 @@ class EncodeRecords(beam.PTransform):
 
 
 class _EncodeFn(beam.DoFn):
-    def __init__(self, domain: Asked, refuse_unknown: bool) -> None:
+    def __init__(self, domain: Asked, refuse_unknown: bool, pack_uuids: bool) -> None:
         super().__init__()
         self._domain = domain
         self._refuse_unknown = refuse_unknown
+        self._split = split_and_pack_ids if pack_uuids else split_ids
 
     def setup(self) -> None:
         discovers = Question.of(self._domain).discovers
@@ -135,7 +136,7 @@ class _EncodeFn(beam.DoFn):
 
     def process(self, batch: pa.RecordBatch) -> Iterator[Any]:
         total, values = LogFigures(), batch.drop_columns("user")
-        for ids, rows in split_ids(batch["user"]):
+        for ids, rows in self._split(batch["user"]):
             own = values if rows is None else _only(values, rows)
             codes, counts, figures = self._encode(own)
             total += figures

@@ -1,3 +1,4 @@
+import uuid
 from collections import Counter
 
 import apache_beam as beam
@@ -6,12 +7,13 @@ import pyarrow as pa
 import pytest
 
 from ldp import Domain, InputError
+from ldp.text import id_text
 from tests.transforms.support import collect, histograms
 from userldp.transforms import GroupByUser
 from userldp.transforms.batching import pieces
 from userldp.transforms.batching.gather_users import GatherUsers
 from userldp.transforms.group import EncodeRecords
-from userldp.transforms.records.ids import shard_of, split_ids
+from userldp.transforms.records.ids import shard_of, split_and_pack_ids
 
 DOMAIN = Domain(["a", "b", "c"])
 
@@ -65,6 +67,43 @@ def test_ids_that_differ_as_text_stay_apart():
     assert len(grouped([batch(ids, ["a"] * len(ids))])) == len(ids)
 
 
+UUID = "0123abcd-4567-89ef-0123-456789abcdef"
+
+
+def test_a_uuid_is_one_user_in_any_spelling_and_beside_any_other_ids():
+    elements = [
+        batch([UUID, UUID.upper()], ["a", "a"]),
+        batch(["7", None, f" {UUID}", "x" * 36, "y"], ["c", "c", "b", "c", "c"]),
+        batch(pa.array([UUID], pa.large_string()), ["a"]),
+        batch(pa.array([UUID]).dictionary_encode(), ["b"]),
+        batch(pa.array([uuid.UUID(UUID).bytes], pa.uuid()), ["b"]),
+    ]
+    assert grouped(elements) == [((0, 3), (1, 3)), *[((2, 1),)] * 3]
+
+
+def test_packing_joins_exactly_the_ids_that_have_one_text():
+    letters = [chr(code) for code in range(128)]
+    ids = [UUID[:at] + letter + UUID[at + 1 :] for at in range(36) for letter in letters]
+    pairs = {
+        (key, id_text(ids[row]))
+        for keys, rows in split_and_pack_ids(pa.array(ids))
+        for key, row in zip(keys.to_pylist(), np.flatnonzero(rows), strict=True)
+    }
+    assert len(pairs) == len({key for key, _ in pairs}) == len(set(map(id_text, ids)))
+    assert sum(isinstance(key, bytes) for key, _ in pairs) == 1 + 32 * 15
+
+
+def test_uuids_that_share_their_first_word_stay_apart():
+    ids = pa.array([bytes(15) + last for last in (b"a", b"b", b"a")], pa.binary(16))
+    users = pieces.piled([pa.record_batch({"user": ids, "item": [0, 0, 0]})]).users()
+    assert sorted(users.counts) == [1, 2]
+
+
+def test_the_shards_of_text_are_those_of_saved_streams():
+    for texts, shards in ([UUID], [765]), (["a", UUID, "é" * 200], [759, 765, 440]):
+        assert shard_of(pa.array(texts), 1000).tolist() == shards
+
+
 def test_records_without_an_id_belong_to_nobody():
     assert grouped([(None, "a"), ("", "a"), batch([None, 2], ["a", "b"]), batch(pa.nulls(1), ["a"])]) == [
         ((1, 1),)
@@ -101,10 +140,18 @@ def test_an_ids_shard_does_not_depend_on_its_neighbours():
 
 
 @pytest.mark.parametrize(
-    "pattern", ["{}", "{}000000", "user-{}", "https://example.org/people/{:012}/profile"]
+    "pattern",
+    [
+        "{}",
+        "{}000000",
+        "user-{}",
+        "https://example.org/people/{:012}/profile",
+        UUID[:24] + "{:012}",
+        "{:08}" + UUID[8:],
+    ],
 )
 def test_shards_are_even_for_patterned_ids(pattern):
-    ((ids, _),) = split_ids(pa.array([pattern.format(number) for number in range(1, 64_001)]))
+    ((ids, _),) = split_and_pack_ids(pa.array([pattern.format(number) for number in range(1, 64_001)]))
     assert np.bincount(shard_of(ids, 64)).max() < 1200
 
 

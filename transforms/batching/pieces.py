@@ -12,6 +12,7 @@ from ldp.string_users import StringUsers
 from ldp.users import Users
 from userldp.transforms.batching.string_columns import as_strings, numbered_strings
 from userldp.transforms.batching.user_batch import narrow
+from userldp.transforms.records.uuids import PACKED, words_of
 
 # A shard is counted whenever this many rows wait, so its memory follows its users and not its rows.
 _MOST_WAITING_ROWS = 2**22
@@ -84,6 +85,15 @@ def _owners(pieces: Sequence[pa.RecordBatch]) -> Integers:
         ids -= ids.min()
         if ids.max() < _MOST_ID_SPAN:
             return ids
+    elif pieces[0]["user"].type == PACKED:
+        first, second = (
+            np.concatenate([words_of(piece["user"])[:, at] for piece in pieces]) for at in (0, 1)
+        )
+        owners = pa.array(first).dictionary_encode().indices.to_numpy().astype(np.intp)
+        seconds = np.empty(owners.max() + 1, np.uint64)
+        seconds[owners] = second
+        if np.array_equal(seconds.take(owners), second):  # no two UUIDs share their first word
+            return owners
     return _numbered(pieces)[1]
 
 

@@ -24,7 +24,7 @@ from ldp.text import (
 )
 
 _LETTERS_AT_ONCE = 2**18  # they stay in the processor's cache
-_UUID_LENGTH = 36
+UUID_LENGTH = 36
 
 
 def as_text(ids: pa.Array | pa.ChunkedArray) -> pa.StringArray:
@@ -138,7 +138,7 @@ def _canonical_ids(ids: pa.StringArray) -> pa.StringArray:
     )
     if has_signs and _may_end_in_digit(ids):
         ids = _respell(ids, _matches(ids, f"{WHOLE_FLOAT_PATTERN}|{SCIENTIFIC_PATTERN}"))
-    if lowest <= ord("-") and _holds(letters, "A", "F") and _has_length(ids, _UUID_LENGTH):
+    if lowest <= ord("-") and _holds(letters, "A", "F") and _has_length(ids, UUID_LENGTH):
         ids = pc.if_else(_matches(ids, UUID_PATTERN), pc.ascii_lower(ids), ids)
     if _has_length(ids, 0) or (highest >= ord("a") and _has_length(ids, 3)):
         nobody = pc.is_in(ids, pa.array(["", *NAN_SPELLINGS]))

@@ -11,7 +11,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ldp.arrays import Integers, Mask, Words
-from userldp.transforms.records.arrow_text import as_text, letters_of
+from userldp.transforms.records.arrow_text import UUID_LENGTH, as_text, is_text, letters_of, one_array
+from userldp.transforms.records.uuids import PACKED, packed_uuids, words_of
 
 _LARGEST_INTEGER = 2**63 - 1
 _MIX = np.uint64(0x9E3779B97F4A7C15)
@@ -39,6 +40,37 @@ def split_ids(column: pa.Array) -> list[tuple[pa.Array, Mask | None]]:
     return kinds
 
 
+def split_and_pack_ids(column: pa.Array) -> list[tuple[pa.Array, Mask | None]]:
+    """`split_ids` with a third kind, packed UUIDs, for a job that never needs an id's text again."""
+    column = one_array(column)
+    if is_text(column.type) and len(column) and _has_uuid_length(column).all():
+        packed, is_uuid = packed_uuids(column.cast(pa.string()))
+        if is_uuid.all():
+            return [(packed, None)]
+    return [kind for ids, rows in split_ids(column) for kind in _with_uuids_apart(ids, rows)]
+
+
+def _with_uuids_apart(ids: pa.Array, rows: Mask | None) -> list[tuple[pa.Array, Mask | None]]:
+    if not is_text(ids.type) or not (chosen := _has_uuid_length(ids)).any():
+        return [(ids, rows)]
+    packed, is_uuid = packed_uuids(ids.filter(chosen))
+    chosen[np.flatnonzero(chosen)[~is_uuid]] = False
+    kinds = (packed.filter(is_uuid), chosen), (ids.filter(~chosen), ~chosen)
+    return [(own, _among(rows, own_rows)) for own, own_rows in kinds if len(own)]
+
+
+def _has_uuid_length(texts: pa.Array) -> Mask:
+    return pc.binary_length(texts).fill_null(0).to_numpy() == UUID_LENGTH
+
+
+def _among(rows: Mask | None, chosen: Mask) -> Mask:
+    if rows is None:
+        return chosen
+    among = rows.copy()
+    among[rows] = chosen
+    return among
+
+
 def _is_plain_integer(text: pa.Array) -> pa.Array:
     digits = pc.ascii_is_decimal(text)
     if not pc.any(digits).as_py():
@@ -53,7 +85,10 @@ def _is_plain_integer(text: pa.Array) -> pa.Array:
 
 def shard_of(ids: pa.Array, shards: int) -> Integers:
     """The same on every worker and machine. It places users; no random choice ever comes from it."""
-    words = ids.to_numpy().view(np.uint64) if pa.types.is_integer(ids.type) else _hash_text(ids)
+    if ids.type == PACKED:
+        words = words_of(ids)[:, 0]
+    else:
+        words = ids.to_numpy().view(np.uint64) if pa.types.is_integer(ids.type) else _hash_text(ids)
     mixed = words * _MIX
     mixed >>= np.uint64(32)
     mixed *= np.uint64(shards)

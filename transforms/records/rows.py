@@ -38,7 +38,7 @@ class RecordBatches(beam.PTransform):
 
     def expand(self, records: beam.PCollection) -> beam.PCollection:
         # One path for every form: merging two would make a runner store all the batches in between.
-        lists = records | beam.BatchElements(2**12, 2**16, element_size_fn=_row_count)
+        lists = records | beam.BatchElements(2**15, 2**15, element_size_fn=_row_count)
         return lists | "ToArrow" >> beam.FlatMap(_to_batches, self._columns)
 
 
