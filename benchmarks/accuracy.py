@@ -17,6 +17,7 @@ from benchmarks.accuracy_change import changes
 from benchmarks.accuracy_decoders import DECODERS
 from benchmarks.accuracy_discovery import discovery, discovery_cost, lone_holders
 from benchmarks.accuracy_measures import REAL_LOGS, Population, Runs
+from benchmarks.accuracy_trust import trust
 from ldp.accounting import Budget
 from ldp.mechanisms.oracles import best_oracle
 from ldp.mechanisms.randomness import SeededRandom
@@ -254,7 +255,7 @@ def decoders(logs: Logs) -> Rows:
 
 TABLES: dict[str, Callable[[Logs], Rows]] = {
     table.__name__: table
-    for table in (real, central, generated, robots, weight, paper, prior, advice, decoders, changes)
+    for table in (real, central, trust, generated, robots, weight, paper, prior, advice, decoders, changes)
 } | {table.__name__: table for table in (discovery, lone_holders, discovery_cost)}
 
 

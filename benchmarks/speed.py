@@ -17,6 +17,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.generated_logs import GeneratedLog
+from ldp.accounting import NOISE_SOURCES
 from ldp.mechanisms.randomness import Random
 from ldp.protocols.method import Method, Setting, run_rounds
 from ldp.users import Users
@@ -121,8 +122,7 @@ class Bench:
             domain,
             "--output",
             "OUTPUT",
-            "--local-epsilon",
-            2,
+            *(() if "--central-epsilon" in flags else ("--local-epsilon", 2)),
             *flags,
         ]
 
@@ -168,6 +168,19 @@ def shapes(bench: Bench) -> None:
     works = [
         Work("one user with half the rows", replace(STANDARD, dominant_user=True), 1.5),
         Work("ten times the users", replace(STANDARD, users=4_000_000), 12),
+    ]
+    _beside_standard(bench, works)
+
+
+def noise_sources(bench: Bench) -> None:
+    works = [
+        Work(
+            f"`--noise-by {source}`, ε′ = 0.1",
+            STANDARD,
+            1.5,
+            ("--central-epsilon", 0.1, "--noise-by", source),
+        )
+        for source in NOISE_SOURCES
     ]
     _beside_standard(bench, works)
 
@@ -233,7 +246,15 @@ def kafka(bench: Bench) -> None:
     row("Kafka on Flink", f"{own:,.0f} events/s", beside, own / released, "at least 3 times as fast")
 
 
-PARTS: list[Callable[[Bench], None]] = [duckdb, million_items, shapes, start_up, tenfold, kafka]
+PARTS: list[Callable[[Bench], None]] = [
+    duckdb,
+    million_items,
+    shapes,
+    noise_sources,
+    start_up,
+    tenfold,
+    kafka,
+]
 SLOW_PEERS: list[Callable[[Bench], None]] = [pipeline_dp, ldp_libraries]
 
 
