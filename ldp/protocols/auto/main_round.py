@@ -117,11 +117,11 @@ class Main(Stage, kind="auto-main"):
         ]
 
 
-def plan_main(results: PilotResults, choice: Choice, frame: Frame) -> Main:
+def plan_main(results: PilotResults, choice: Choice, frame: Frame, source: str = "the pilot") -> Main:
     layout: Layout = [(results.task.one_record, 1.0)]
     if isinstance(best := choice.best, Clipper):
         layout = [(best, 1 - CHECK_SHARE), (loss_survey(best, (1.0,)), CHECK_SHARE)]
-    return Main(*blend_fields(layout), results, 1.0, choice.reason("the pilot"), choice.predictions, frame)
+    return Main(*blend_fields(layout), results, 1.0, choice.reason(source), choice.predictions, frame)
 
 
 def loss_survey(mechanism: Clipper, factors: tuple[float, ...]) -> Survey:

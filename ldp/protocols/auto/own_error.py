@@ -17,20 +17,22 @@ from ldp.protocols.auto.user_sizes import SizeDistribution
 # between users, not within them, are taken to grow as this power of its share.
 _ODDS_POWER = 2 / 3
 _LOG_ODDS_RANGE, _HALVINGS = 12.0, 10
+_NEGLIGIBLE_PART = 0.01  # of the variance of all categories together
 _LEAST_PART = 0.01  # of the variance, however few records users seem to have
 
 
 def own_error(results: PilotResults, unbiased: PartEstimate) -> Floats | None:
-    """None if no survey has measured the users, or if they are assumed to be a sample."""
+    """None if no survey has measured the users, they are assumed to be a sample, or the noise prevails."""
     if len(results.item_shares) == 0 or results.task.iid_records is not None:
+        return None
+    users = max(results.task.users, results.records, 1)
+    if 1 / users < _NEGLIGIBLE_PART * unbiased.variance.sum():  # users differ by a variance of 1 at most
         return None
     sizes = SizeDistribution.fit(results.item_shares)
     # The chance that two draws from one user's records differ is the variance within users, over all items.
     within = 1 - float(sizes.masses @ np.minimum(sizes.sizes, 1))
     shares = np.clip(unbiased.raw, 0, 1)
-    between = _between_users(shares / max(shares.sum(), 1), within) / max(
-        results.task.users, results.records, 1
-    )
+    between = _between_users(shares / max(shares.sum(), 1), within) / users
     return np.sqrt(np.maximum(unbiased.variance - between, _LEAST_PART * unbiased.variance))
 
 

@@ -23,7 +23,6 @@ from ldp.protocols.auto.main_round import Main, plan_main
 from ldp.protocols.auto.mechanism_choice import CHECK_SHARE, choose, with_paper
 from ldp.protocols.auto.pilot_results import PilotResults, Task
 from ldp.protocols.auto.stage import Layout, Stage, blend_fields
-from ldp.protocols.auto.user_sizes import SizeDistribution
 from ldp.shrinkage import Posterior
 
 # The limits that the scout asks about: they span the radii, and the shares of one item, that can pay.
@@ -121,33 +120,32 @@ def _set_for_known_records(task: Task, records: int) -> Main:
 
 def _next_round(results: PilotResults, posterior: Posterior, users: float) -> Round:
     """A gauge if a mechanism that clips may still win, and otherwise the last round."""
-    shares = posterior.plausible
-    model = ClippingModel.of(results, posterior, Frame.around(posterior.mean, np.sqrt(posterior.variance)))
-    choice = choose(results, model, shares, users)
-    hoped = choose(results, _optimistic(model, results, posterior), shares, users)
+    shares, frame = posterior.plausible, Frame.around(posterior.mean, np.sqrt(posterior.variance))
+    hoped = choose(results, _optimistic(results, posterior, frame), shares, users)
     paper = with_paper(hoped, results, shares, users)
     if (first := paper.best) is not None and not isinstance(first, Clipper):
         return Handover(first.categories, first, results, paper.reason("the pilot"), paper.predictions)
     most_tv = _CONTENDER_RATIO * min(own.tv for own in hoped.candidates.values())
-    most_tv = math.inf if choice.forced else min(most_tv, choice.one_record_tv)
+    most_tv = math.inf if hoped.forced else min(most_tv, hoped.one_record_tv)
     contenders = [kind for kind, own in hoped.candidates.items() if own.tv < most_tv]
     if not contenders:
-        return plan_main(
-            results, replace(choice, candidates=paper.candidates | choice.candidates), model.frame
-        )
+        return plan_main(results, paper, frame, source="at best, the pilot")
+    model = ClippingModel.of(results, posterior, frame)
     refinement: Layout = []
     if "projection" in contenders:
+        choice = choose(results, model, shares, users)
         refinement = plan_refinement(results.task, model, choice, posterior.variance, users)
     return plan_gauge(results, model, contenders, refinement, users)
 
 
-def _optimistic(model: ClippingModel, results: PilotResults, posterior: Posterior) -> ClippingModel:
+def _optimistic(results: PilotResults, posterior: Posterior, frame: Frame) -> ClippingModel:
     """The scout is rough, so only what fails even on a kind reading of it is dropped."""
-    if model.iid_records is not None:
-        offset = _REMOVABLE_CENTRE_ERROR * model.frame.squared_length(np.sqrt(posterior.variance))
-        sizes = np.sqrt(np.maximum(model.distances.sizes**2 - offset, 1e-12))
-        return replace(model, distances=replace(model.distances, sizes=sizes))
-    distances, item_shares = (
-        SizeDistribution.fit(own.optimistic()) for own in (results.distances, results.item_shares)
+    kind = replace(
+        results, distances=results.distances.optimistic(), item_shares=results.item_shares.optimistic()
     )
-    return replace(model, distances=distances, item_shares=item_shares)
+    model = ClippingModel.of(kind, posterior, frame)
+    if model.iid_records is None:
+        return model
+    offset = _REMOVABLE_CENTRE_ERROR * frame.squared_length(np.sqrt(posterior.variance))
+    sizes = np.sqrt(np.maximum(model.distances.sizes**2 - offset, 1e-12))
+    return replace(model, distances=replace(model.distances, sizes=sizes))
