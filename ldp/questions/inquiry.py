@@ -136,7 +136,10 @@ def release_of(
         if estimate.parameters.get("noise") == "laplace":  # whose tails are longer than a normal error's
             deviations = max(deviations, -math.log1p(-confidence) / math.sqrt(2))
         tabulation = Tabulation(question, deviations, guarantee.users, estimate.parameters.get("max_records"))
-        answer = (reach_answer if question.measure == "reach" else histogram_answer)(estimate, tabulation)
+        answer_from = reach_answer if question.measure == "reach" else histogram_answer
+        answer = answer_from(estimate, tabulation)
+        if estimate.unclipped is not None:
+            answer = answer.widened(answer_from(estimate.unclipped, tabulation))
         warnings = (*estimate.warnings, *_warnings(answer, guarantee.users))
         estimate = replace(answer.overall.estimate, parameters=estimate.parameters, warnings=warnings)
     return Release(question.labels, estimate, guarantee, protocol, confidence, answer=answer, **fields)

@@ -160,6 +160,12 @@ class Answer:
             if table.low.shape != self.overall.low.shape or (table.mean is None) != (self.edges is None):
                 raise ValueError("its tables differ in their items")
 
+    def widened(self, unclipped: Answer) -> Answer:
+        """With a wide range in every table."""
+        pairs = zip(self.slices, unclipped.slices, strict=True)
+        slices = tuple(replace(own, table=own.table.widened(other.table)) for own, other in pairs)
+        return replace(self, overall=self.overall.widened(unclipped.overall), slices=slices)
+
     @property
     def tables(self) -> dict[str, Table]:
         return {ALL_SLICES: self.overall} | {own.name: own.table for own in self.slices}

@@ -7,10 +7,15 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 import pytest
 
-from ldp import InputError, Method, Release, Series, Window, account
+from ldp import Budget, InputError, Method, Release, Series, Window, account
 from ldp.display.release_page import release_page
 from ldp.estimate import Estimate, project_onto_simplex
 from ldp.mechanisms.randomness import SeededRandom
+from ldp.protocols.method import run_rounds
+from ldp.questions import inquiry
+from ldp.questions.bins import Bins
+from ldp.questions.question import Question
+from ldp.shrinkage import Posterior
 from ldp.simulation import iid_users, run_protocol, total_variation, zipf
 from ldp.simulation.unlike import true_shares, with_robots
 
@@ -46,6 +51,27 @@ def test_only_a_clipped_release_has_the_wide_range_and_it_stays_at_format_one():
     assert "wide: " not in release_page(plain)
 
 
+@pytest.mark.parametrize(
+    "question",
+    [
+        Question(list("abc"), by={"plan": ["free", "paid"]}),
+        Question(list("abc"), measure="reach", max_items=3),
+        Question(list("abc"), population=2000),
+        Question(Bins.between(0, 10, 4)),
+    ],
+    ids=["slices", "reach", "population", "numbers"],
+)
+def test_any_question_that_is_clipped_has_the_wide_range(question):
+    users = iid_users(zipf(question.categories, 1.0, SeededRandom(1)), 2000, 20, SeededRandom(2))
+    first, guarantee = inquiry.Inquiry(question, Method("projection")).open(Budget(local_epsilon=4), 2000)
+    estimate = run_rounds(first, users, SeededRandom(3))
+    release = Release.from_json(
+        inquiry.release_of(question, estimate, guarantee, "projection", 0.95).to_json()
+    )
+    rows = {name: np.array(values) for name, values in release.columns().items()}
+    assert (rows["wide_high"] - rows["wide_low"]).sum() > 1.2 * (rows["high"] - rows["low"]).sum()
+
+
 def test_a_stored_wide_range_that_does_not_hold_its_interval_is_refused():
     document = json.loads(release_of(Method("set")).to_json())
     document["items"][0]["wide_high"] = 0
@@ -62,6 +88,30 @@ def test_windows_that_clipped_nobody_have_empty_cells(protocols):
     )
     empty = [value is None for value in series.columns()["wide_high"]]
     assert empty == [name == "one-record" for name in protocols for _ in range(ITEMS)]
+
+
+@pytest.mark.slow
+def test_the_expected_error_leaves_out_how_much_users_differ():
+    """The mean of 40 errors is known to 4%. Taking the users for a sample gives over 1.3 times it."""
+    population = iid_users(SHARES, 20_000, 1, SeededRandom(3))
+    truth = true_shares(population, ITEMS)
+    runs = [run_protocol(Method(), population, ITEMS, 4.5, SeededRandom(seed)) for seed in range(40)]
+    tv = np.mean([total_variation(run.shares, truth) for run in runs])
+    assert np.mean([run.expected_tv for run in runs]) == pytest.approx(tv, rel=0.17)
+    assert np.mean([Posterior(run.raw, run.standard_error).expected_tv for run in runs]) > 1.3 * tv
+
+
+def test_judging_like_categories_together_costs_no_accuracy(monkeypatch):
+    shares = zipf(3000, 1.0, SeededRandom(1))
+    error = 2e-4 * np.sqrt(1 + 300 * shares)
+    raw = np.random.default_rng(0).normal(shares, error)
+    together = Posterior(raw, error)
+    monkeypatch.setattr("ldp.shrinkage._JUDGED_ALONE", len(raw))
+    alone = Posterior(raw, error)
+    assert len(set(together.shares)) < 500 < len(set(alone.shares))
+    assert len(set(np.sort(together.shares)[-50:])) == 50
+    assert total_variation(together.shares, shares) < 1.005 * total_variation(alone.shares, shares)
+    assert together.expected_tv == pytest.approx(alone.expected_tv, rel=0.005)
 
 
 def test_shrinkage_is_no_worse_than_projection_when_most_items_are_all_but_absent():

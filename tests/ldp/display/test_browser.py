@@ -1,7 +1,12 @@
+import io
 import re
 import shutil
+from dataclasses import replace
 
+import numpy as np
 import pytest
+from matplotlib.colors import to_rgb
+from matplotlib.image import imread
 
 from ldp.display.escaping import visible
 from tests.releases import AWKWARD, BALANCE, day, made_up, numbered
@@ -90,6 +95,19 @@ def test_bars_and_intervals_agree_with_their_axis_also_in_a_fold(visit, large):
         index = release.labels.index(table.locator("bdi").first.inner_text())
         true = [values[index] for values in (release.estimate.shares, *release.interval)]
         assert table.evaluate(MEASURE) == pytest.approx(true, rel=0.01)
+
+
+def test_the_wide_range_is_drawn_where_its_figures_say(visit, tmp_path):
+    plain = made_up()
+    unclipped = replace(plain.estimate, standard_error=np.full(3, 0.05))
+    release = replace(plain, estimate=replace(plain.estimate, unclipped=unclipped))
+    publish(release, tmp_path)
+    table = visit(tmp_path).locator("#estimates table")
+    top = float(table.locator("thead span").last.inner_text().rstrip("%")) / 100
+    pixels = imread(io.BytesIO(table.locator("tbody .plot div").first.screenshot()))
+    in_band = (np.abs(pixels[..., :3] - to_rgb("#f7e6bd")) < 0.01).all(axis=2).any(axis=0)
+    drawn = top * np.flatnonzero(in_band)[[0, -1]] / len(in_band)
+    assert drawn == pytest.approx(release.results.overall.wide[:, 0], abs=0.005)
 
 
 def test_any_of_ten_thousand_items_can_be_found(visit, large):
