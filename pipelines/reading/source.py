@@ -8,6 +8,7 @@ from typing import Any
 import apache_beam as beam
 
 from userldp.pipelines.reading import Log
+from userldp.transforms.records.rows import IMPLIED_COUNT
 
 _NAMED_ROLES = "user", "item", "count", "time"  # a question names its other columns itself
 
@@ -37,7 +38,7 @@ class ReadLog(beam.PTransform):
 
 
 def _read(split: Any, log: Log) -> Iterator[Any]:
-    roles = log.roles
+    roles = {"count": IMPLIED_COUNT} | log.roles
     for batch, figures in log.read(split):
         yield batch.rename_columns([roles[role] for role in batch.schema.names])
         yield beam.pvalue.TaggedOutput("figures", figures)

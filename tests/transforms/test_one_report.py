@@ -64,7 +64,7 @@ def run(batches, attempt):
         for key, piece in (piece for _, pieces in results for piece in pieces):
             buckets[key].append(piece)
         parts = [part for bucket in buckets.items() for part in shuffle._sort(bucket, None)]
-        tallies = [aggregate._count((part, progress.step))[0] for part in parts]
+        tallies = [aggregate._count([reports], progress.step) for _, reports in parts]
         total = aggregate.TallyFn().merge_accumulators(tallies)
         progress = run_protocol._decode((progress, [total] if tallies else []))
         batches = [batch for waiting, _ in results for batch in waiting]

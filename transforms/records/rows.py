@@ -16,6 +16,8 @@ from userldp.transforms.records.arrow_text import one_array, refuse_unknown_exte
 
 BATCH_ROWS = 2**20
 Columns = Mapping[str, str]  # from each role, such as user, item or count, to the name of its column
+# Of a log without counts: a batch in which a list of items was empty gives that row the count 0.
+IMPLIED_COUNT = "(count)"
 _ARROW = pa.RecordBatch, pa.Table
 _FORMS = "give named rows, (user, item) pairs or Arrow batches"
 
@@ -44,6 +46,8 @@ class RecordBatches(beam.PTransform):
 
 def record_batches(table: pa.RecordBatch | pa.Table, columns: Columns) -> Iterator[pa.RecordBatch]:
     """Batches of bounded size whose columns are named by role."""
+    if "count" not in columns and IMPLIED_COUNT in table.schema.names:
+        columns = {**columns, "count": IMPLIED_COUNT}
     require_columns(table.schema.names, *columns.values())
     for name in columns.values():
         refuse_unknown_extension(table.schema.field(name))

@@ -131,3 +131,12 @@ def test_a_streams_messages_have_counts_and_lists():
     message = {"user_id": 1, "timestamp": "2026-01-01", "items": [{"id": "a", "n": 5}, {"id": "b", "n": 2}]}
     rows, _ = _event_format(job, job.question.resolve(job.source)).parse([json.dumps(message).encode()])
     assert read_counts(rows["count"])[0].tolist() == [5, 2]
+
+
+@pytest.mark.parametrize("windows", [{}, {"window": "1d", "date": "2026-01-01"}])
+def test_an_empty_list_is_no_record_and_keeps_its_user(windows):
+    rows = [(user, items, "2026-01-01") for user in range(100) for items in (["news"], [], [])]
+    frame = pd.DataFrame([*rows, (100, [], "2026-01-01")], columns=["user_id", "item", "timestamp"])
+    made = userldp.estimate(frame, ["news"], local_epsilon=30, protocol="one-record", **windows)
+    release = made.releases[0] if windows else made
+    assert (release.guarantee.users, release.estimate.raw[0] > 0.98) == (101, True)
