@@ -1,7 +1,7 @@
 """The entry point of both Flex Templates: from the launcher's parameters to a command line of `ldp`.
 
 The launcher passes everything as --name=value, in no fixed order. It has no positional arguments and no
-bare switches.
+bare switches, and gives a parameter once, so several values are joined by commas.
 """
 
 from __future__ import annotations
@@ -15,6 +15,7 @@ from userldp.pipelines.cli import program as cli
 
 # The image holds Beam and the package, so there is nothing to stage.
 _IN_THE_IMAGE = ["--sdk_location=container", "--no_save_main_session"]
+_REPEATED = "by", "by_domain"
 
 
 def flags_of(command: str) -> dict[str, argparse.Action]:
@@ -45,6 +46,10 @@ def _as_flag(name: str, value: str, action: argparse.Action) -> list[str]:
         return []
     if not action.option_strings:
         return [value]
+    if action.nargs in (2, "+"):
+        return [action.option_strings[0], *value.replace(",", " ").split()]
+    if action.dest in _REPEATED:
+        return [f"{action.option_strings[0]}={part.strip()}" for part in value.split(",")]
     if action.nargs != 0:
         return [f"{action.option_strings[0]}={value}"]
     if value.lower() not in ("true", "false"):

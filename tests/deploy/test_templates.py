@@ -15,9 +15,10 @@ from userldp.pipelines.cli.program import parse
 from userldp.pipelines.runners.runner import beam_options, is_detached
 
 LEFT_OUT = {
-    "batch": {"runner", "seed", "ledger", "overwrite"},
+    "batch": {"runner", "seed", "ledger", "overwrite", "check"},
     "stream": {"runner", "seed", "kafka_config", "max_bad_share", "columns", "delimiter", "quoting"},
 }
+LISTS = {"by": ["a b", "c"], "by_domain": ["gs://d", "gs://e"], "range": [-5, 9], "bins": [-5, 0.5, 9]}
 BATCH = {"log": "gs://bucket/events/*", "domain": "gs://bucket/domain.txt", "output": "gs://bucket/out"}
 
 
@@ -27,7 +28,7 @@ def test_the_metadata_lists_the_command_s_flags(template):
     assert not listed.pop("sdk_container_image").get("isOptional")
     assert listed.keys() == flags.keys() - LEFT_OUT[template]
     for name, parameter in listed.items():
-        assert parameter.get("isOptional", False) != flags[name].required, name
+        assert parameter.get("isOptional", False) != (flags[name].required or name == "output"), name
         assert (parameter.get("paramType") == "BOOLEAN") == (flags[name].nargs == 0), name
         if flags[name].choices:
             assert parameter["regexes"] == [f"^({'|'.join(flags[name].choices)})$"]
@@ -37,11 +38,13 @@ def test_the_metadata_lists_the_command_s_flags(template):
 def test_every_parameter_reaches_its_flag(template):
     flags = flags_of(COMMANDS[template])
     values = {}
-    for number, name in enumerate(sorted(flags.keys() - LEFT_OUT[template]), 1):
+    for number, name in enumerate(sorted(flags.keys() - LEFT_OUT[template] - LISTS.keys()), 1):
         flag = flags[name]
         free = number if flag.type else f"{name} = a, b"
         values[name] = True if flag.nargs == 0 else flag.choices[-1] if flag.choices else free
-    arguments = parse(command_line(launcher_words(**values)))
+    joined = {name: ",".join(map(str, parts)) for name, parts in LISTS.items()}
+    arguments = parse(command_line(launcher_words(**values, **joined)))
+    values |= LISTS
     assert arguments.command == COMMANDS[template]
     assert {name: getattr(arguments, flags[name].dest) for name in values} == values
     runner = [f"--runner={arguments.runner}"] if getattr(arguments, "runner", None) else []
@@ -61,7 +64,7 @@ def test_a_boolean_comes_as_text(text, meant):
         ({"assume_iid": "yes"}, "give true or false"),
         ({"local_epsilom": 1}, "unknown argument --local_epsilom"),
         ({"ledger": "budget.db"}, "a template cannot use --ledger"),
-        ({"overwrite": "true"}, "a template cannot use --ledger or --overwrite"),
+        ({"overwrite": "true"}, "a template cannot use --ledger, --overwrite"),
         ({"output": "out"}, "workers cannot reach out"),
         ({"log": "events.parquet"}, "workers cannot reach events.parquet"),
         ({"dataflow_service_options": "streaming_mode_at_least_once"}, "could report twice"),
