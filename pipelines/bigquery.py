@@ -226,13 +226,13 @@ class TableCopy:
             )
 
     def _load(self, releases: list[Release]) -> None:
-        content = io.BytesIO()
-        pq.write_table(pa.concat_tables(map(_rows, releases)), content)
+        content, rows = io.BytesIO(), pa.concat_tables(map(_rows, releases), promote_options="default")
+        pq.write_table(rows, content)
         with self.table.client() as client:
             from google.api_core.retry import Retry
             from google.cloud import bigquery
 
-            schema = [bigquery.SchemaField(name, kind) for name, kind in _COLUMNS.items()]
+            schema = [bigquery.SchemaField(name, _kind_of(name)) for name in rows.column_names]
             table = bigquery.Table(str(self.table), schema)
             table.labels = {_OWNER_LABEL: _mark(releases[0])}
             self._require_own(client.create_table(table, exists_ok=True), releases)
@@ -259,6 +259,10 @@ def _mark(release: Release) -> str:
     return digest([release.window and release.window.name, release.estimate.raw.tolist()])[:32]
 
 
+def _kind_of(column: str) -> str:
+    return _COLUMNS.get(column, "STRING" if column in ("slice", "measure") else "FLOAT")
+
+
 def _rows(release: Release) -> pa.Table:
     guarantee, window, items = release.guarantee, release.window, release_table(release)
     shared = {
@@ -268,7 +272,9 @@ def _rows(release: Release) -> pa.Table:
         **{name: getattr(release, name) for name in ("confidence", "protocol", "weight")},
     }
     columns = {}
-    for name, kind in _COLUMNS.items():
+    # The table of plain shares keeps its columns, so that one which exists takes every later load.
+    for name in dict.fromkeys([*_COLUMNS, *(() if release.answer is None else items.column_names)]):
+        kind = _kind_of(name)
         if name in shared:
             columns[name] = pa.repeat(pa.scalar(shared[name], _ARROW_TYPES[kind]), len(items))
         elif kind == "FLOAT":

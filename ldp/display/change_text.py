@@ -36,7 +36,7 @@ def format_change(change: Change, confidence: float, private: bool, left_out: in
         "An unmarked item may have changed too, by about as much as its interval allows.",
     ]
     if left_out:
-        notes.append(f"Left out: {counted(left_out, 'row')} that the releases do not have in common.")
+        notes.append(f"Left out: {counted(left_out, 'row')} that one release lacks, or could not measure.")
     notes.append(
         "This reads the two releases only, and spends no privacy."
         if private

@@ -83,6 +83,8 @@ class Method(Options):
             return
         if self.prior.measure != "shares":
             raise InputError(f"the prior measures {self.prior.measure}; give a release of shares")
+        if self.prior.answer is not None:
+            raise InputError("the prior answers another question; give a release of plain shares")
         if tuple(self.prior.labels) != tuple(labels):
             raise InputError("the prior has other items than the domain; run once without `prior`")
         if not self.prior.private and not seeded:

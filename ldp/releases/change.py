@@ -23,6 +23,7 @@ class Rows:
     """A release's table, by the name of each row."""
 
     positions: dict[Name, int]
+    too_small: set[str]  # slices, whose rows only repeat the overall ones
     naming: tuple[str, ...]
     figures: dict[str, Floats]
     meaning: dict[str, Any]  # what its shares are shares of
@@ -33,8 +34,10 @@ class Rows:
         columns = release.columns()
         naming = tuple(name for name in _NAMING if name in columns)
         names = zip(*(columns[name] for name in naming), strict=True)
+        lost = {own.name for own in release.slices if own.too_small}
         return cls(
             {name: position for position, name in enumerate(names)},
+            lost,
             naming,
             {name: np.array(columns[name], float) for name in ("estimate", "raw", "standard_error", "bias")},
             {
@@ -42,6 +45,7 @@ class Rows:
                 "weight": release.weight,
                 "cap on a user's records": release.estimate.parameters.get("max_records"),
                 "slices": release.results.by,
+                "range": (edges := release.results.edges) and (edges[0], edges[-1]),  # it bounds the end bins
             },
             heavy_tails=getattr(release.guarantee, "noise_by", "users") != "users",
         )
@@ -79,7 +83,8 @@ def change(first: Rows, second: Rows, confidence: float, pairs: int = 1) -> Chan
     """
     if (cause := unlike(first, second)) is not None:
         raise InputError(f"the releases differ in their {cause}; give two that answer the same question")
-    names = [name for name in second.positions if name in first.positions]
+    lost = first.too_small | second.too_small
+    names = [name for name in second.positions if name in first.positions and name[0] not in lost]
     if first.positions.keys() != second.positions.keys():
         names = [name for name in names if OTHER not in name]  # it stands for other things in each
     rows = [np.array([own.positions[name] for name in names], int) for own in (first, second)]

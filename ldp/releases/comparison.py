@@ -22,7 +22,7 @@ class Comparison:
     _naming: tuple[str, ...]
     confidence: float
     private: bool  # False if either release was seeded
-    left_out: int  # rows that only one of the releases has
+    left_out: int  # rows that only one of the releases has, or of a slice too small to measure
 
     def columns(self) -> dict[str, list[Any]]:
         """One row an item, for `pyarrow.table` or a pandas or polars `DataFrame`."""

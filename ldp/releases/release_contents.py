@@ -118,10 +118,15 @@ class ReleaseContents:
         """The strings that a discovery found, the most frequent first; None for any other release."""
         return tuple(self.labels[:-1]) if self.protocol == DISCOVERY else None
 
+    @property
+    def hides_presence(self) -> bool:
+        """Whether blank reports filled a population. Devices that stay silent leave it short."""
+        return self.results.population == self.guarantee.users
+
     @cached_property
     def statement(self) -> str:
         """The guarantee in plain words."""
-        windowed, population = self.window is not None, self.active_users is not None
+        windowed, population = self.window is not None, self.hides_presence
         return self.guarantee.statement(private=self.private, windowed=windowed, population=population)
 
     def with_ledger(self, balance: Mapping[str, Any] | None) -> Self:

@@ -10,6 +10,7 @@ from ldp.accounting import Composition, compose
 from ldp.accounting.statements import NO_LOCAL_GUARANTEE, in_short, who_is_trusted
 from ldp.display.escaping import json_document
 from ldp.errors import InputError
+from ldp.releases.cautions import UNLISTED_WINDOWS
 from ldp.releases.release import Release, Window
 
 FORMAT_VERSION = 2  # the newest. A series takes that of its newest release.
@@ -57,12 +58,6 @@ class SeriesContents:
     def statement(self) -> str:
         if not self.private:
             return next(release.statement for release in self.releases if not release.private)
-        exposed = (
-            "The population hides which windows a user was active in, and the number of users in each."
-            if all(release.active_users is not None for release in self.releases)
-            else "The guarantee does not hide which windows a user was active in, or the number of users "
-            "in each."
-        )
         opening = in_short("all these windows together", self.total.central_epsilon, self.delta)
         local = "The local total holds against anyone who sees a user's reports. "
         if self.total.local_epsilon is None:
@@ -72,8 +67,20 @@ class SeriesContents:
             f"{opening}\n{self.total.statement()}\n"
             f"{local}The central total holds {trusted}. A window's own guarantee covers a user's records in "
             "that window alone.\n"
-            f"{exposed}"
+            f"{self._presence}"
         )
+
+    @property
+    def _presence(self) -> str:
+        if not all(release.hides_presence for release in self.releases):
+            return (
+                "The guarantee does not hide which windows a user was active in, or the number of users "
+                "in each."
+            )
+        hidden = "The population hides which windows a user was active in, and the number of users in each"
+        if any(UNLISTED_WINDOWS in release.estimate.warnings for release in self.releases):
+            return f"{hidden}, except that somebody was active in the first and the last of each run."
+        return f"{hidden}."
 
     @property
     def ledger(self) -> dict[str, Any] | None:

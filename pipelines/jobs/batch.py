@@ -13,9 +13,10 @@ from ldp.accounting import Budget
 from ldp.domain import Domain
 from ldp.protocols.method import Method
 from ldp.questions.question import Question
+from ldp.releases.cautions import UNLISTED_WINDOWS
 from ldp.releases.release import Release, Window
 from userldp.pipelines.jobs.copied_domain import WarnOfCopiedDomain
-from userldp.pipelines.jobs.every_window import UNLISTED_WARNING, InEveryWindow
+from userldp.pipelines.jobs.every_window import InEveryWindow
 from userldp.pipelines.jobs.keep_wanted import KeepWanted
 from userldp.pipelines.jobs.request import Request
 from userldp.pipelines.jobs.window_choice import WindowChoice, unfinished_notice
@@ -167,7 +168,7 @@ class _Finish:
                 return []
             release = replace(release, window=replace(release.window, timezone=self.choice.windows.timezone))
             if self.population is not None and self.choice.listed is None:
-                warnings = (*release.estimate.warnings, UNLISTED_WARNING)
+                warnings = (*release.estimate.warnings, UNLISTED_WINDOWS)
                 release = replace(release, estimate=replace(release.estimate, warnings=warnings))
         return [release.for_publishing(self.title, self.request.options if self.request else None)]
 

@@ -12,10 +12,6 @@ from ldp.errors import InputError
 from userldp.pipelines.jobs.window_choice import WindowChoice
 from userldp.transforms.fill_population import AlsoInWindows
 
-UNLISTED_WARNING = (
-    "the windows run from the log's first record to its last, so the first and the last of them show that "
-    "somebody was active; a list of windows fixed in advance would hide that too"
-)
 _MOST_EMPTY_WINDOWS = 1_000  # beyond it, one stray time is the likely cause
 
 
