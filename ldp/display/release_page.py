@@ -9,9 +9,11 @@ import numpy as np
 
 from ldp.accounting.rounding import figure
 from ldp.arrays import Integers
-from ldp.display import page, wording
+from ldp.display import page, question_wording, wording
 from ldp.display.page import escape
+from ldp.display.question_sections import distribution_section, slice_sections
 from ldp.display.rows_text import filled
+from ldp.releases.answer import Figure
 from ldp.releases.release_contents import ReleaseContents
 
 _MOST_ITEMS = 20_000
@@ -22,8 +24,11 @@ _FOR_A_LATER_RUN = "survey"  # a parameter that only --prior reads
 
 
 def release_page(release: ReleaseContents, most_items: int = _MOST_ITEMS) -> str:
-    items = wording.counted(len(release.labels), "item")
-    title, subtitle = release.title or "Share of each item", f"{items}; {wording.weighting(release)}."
+    items = wording.counted(len(release.labels), question_wording.row_noun(release))
+    title, subtitle = (
+        release.title or question_wording.heading(release),
+        f"{items}; {wording.weighting(release)}.",
+    )
     if release.window is not None:
         title += f", {wording.period(release.window)}"
         subtitle += f" Time zone: {wording.zone_of(release.window)}."
@@ -33,15 +38,30 @@ def release_page(release: ReleaseContents, most_items: int = _MOST_ITEMS) -> str
         [
             page.alerts(release.private, release.statement, release.estimate.warnings),
             page.tiles(
-                ("Users", f"{release.guarantee.users:,}", "one report each"),
+                _users_tile(release),
                 *page.privacy_tiles(release.guarantee, release.private),
-                ("Expected error", wording.expected_error(release), "total variation, from 0 to 1"),
+                ("Expected error", *question_wording.typical_error(release)),
             ),
-            *_Bars(release).sections(most_items),
+            *(
+                [distribution_section(release), *slice_sections(release)]
+                if release.measure == "numbers"
+                else _Bars(release).sections(most_items)
+            ),
             page.privacy_section(release.statement),
             page.ledger_section(release.ledger),
             _method_section(release),
         ],
+    )
+
+
+def _users_tile(release: ReleaseContents) -> tuple[str, str, str]:
+    if release.active_users is None:
+        return "Users", f"{release.guarantee.users:,}", "one report each"
+    active = question_wording.count(release.active_users)
+    return (
+        "Active users",
+        active.estimate,
+        f"{active.interval()}, of a population of {release.guarantee.users:,}",
     )
 
 
@@ -51,7 +71,7 @@ class _Bars:
     def __init__(self, release: ReleaseContents) -> None:
         self.release, self.percents = release, wording.Percents(release)
         self.shares, (self.low, self.high) = release.estimate.shares, release.interval
-        self.wide = release.results.overall.wide
+        self.wide, self.counts = release.results.overall.wide, release.results.overall.counts
         self.ticks = page.axis(float((self.high if self.wide is None else self.wide).max()))
         self.name_width = f"{min(max(max(map(len, release.labels)) + 2, 14), 36)}%"
 
@@ -65,9 +85,11 @@ class _Bars:
                 "Estimates",
                 page.note(self._reading(len(clear))),
                 self._tables(clear, _OPEN_ROWS, most_items),
+                *map(page.note, question_wording.how_to_read(self.release)),
                 *map(page.note, wording.blind_spots(self.release)),
             ),
         ]
+        sections += slice_sections(self.release)
         if len(unclear):
             explanation = (
                 f"The interval reaches zero for {wording.counted(len(unclear), 'item')}. Such an item may be "
@@ -84,6 +106,8 @@ class _Bars:
         if not clear:
             return "No item can be told from zero. More users, fewer items or a larger ε would help."
         words = f"The bar is the estimate; the line is its {wording.level(self.release)} interval."
+        if self.counts is not None:
+            words += f" Below each share is the number of {question_wording.counted_unit(self.release)}."
         if self.wide is not None:
             words += (
                 " The pale band, and the second pair of figures, is a wide range that holds for any users."
@@ -141,19 +165,34 @@ class _Bars:
         share, low, high = self.shares[indices], self.low[indices], self.high[indices]
         percent = self.percents.template
         style, drawn = "--e:%.4g;--l:%.4g;--h:%.4g", [share, low, high]
-        figures, written = f"{percent}<td>{percent} – {percent}", [share, *self.percents.outward(low, high)]
+        figures, written = f"{percent} – {percent}", list(self.percents.outward(low, high))
         if self.wide is not None:
             style += ";--wl:%.4g;--wh:%.4g"
             figures += f"<small>wide: {percent} – {percent}</small>"
             drawn += list(self.wide[:, indices])
             written += self.percents.outward(*self.wide[:, indices])
+        counts, count_ranges = self._counts(indices)
         return filled(
-            f'<tr%s><th>%s<td class=plot aria-hidden=true><div style="{style}"></div><td>{figures}\n',
+            f'<tr%s><th>%s<td class=plot aria-hidden=true><div style="{style}"></div>'
+            f"<td>{percent}%s<td>{figures}%s\n",
             [
                 ["" if clear else " class=unclear" for clear in (low > 0).tolist()],
                 page.item_names([self.release.labels[index] for index in indices.tolist()]),
-                *np.concatenate([drawn, np.multiply(written, 100)]).tolist(),
+                *np.concatenate([drawn, [100 * share]]).tolist(),
+                counts,
+                *np.multiply(written, 100).tolist(),
+                count_ranges,
             ],
+        )
+
+    def _counts(self, indices: Integers) -> tuple[list[str], list[str]]:
+        """What stands below each estimate, and below each interval."""
+        if self.counts is None:
+            return [""] * len(indices), [""] * len(indices)
+        spelt = [question_wording.count(Figure(*own)) for own in self.counts[:, indices].T.tolist()]
+        return (
+            [f"<small>{own.estimate}</small>" for own in spelt],
+            [f"<small>{own.interval(' – ')}</small>" for own in spelt],
         )
 
 

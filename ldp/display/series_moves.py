@@ -23,8 +23,8 @@ class Move(NamedTuple):
     high: float
 
     @property
-    def is_overall(self) -> bool:
-        return self.name[:-1] in ((), (ALL_SLICES,))
+    def slice(self) -> str:
+        return self.name[0] if len(self.name) > 1 else ALL_SLICES
 
 
 Moves = Sequence[Move]

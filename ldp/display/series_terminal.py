@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from ldp.accounting.rounding import figure
-from ldp.display import wording
+from ldp.display import question_wording, wording
 from ldp.display.text_layout import MOST_ROWS, aligned, encodable, finished, terminal_encoding
 from ldp.releases.series_contents import SeriesContents
 
@@ -11,14 +11,23 @@ from ldp.releases.series_contents import SeriesContents
 def format_series(series: SeriesContents, encoding: str | None = None) -> str:
     """The latest windows and the guarantee over all of them."""
     encoding = encoding or terminal_encoding()
-    heads = [f"window ({wording.zone_of(series.span)})", "users", "local ε", "central ε′", "expected TV", ""]
+    latest = series.releases[-1]
+    users = "users" if latest.active_users is None else "active users"
+    error = "typical interval" if latest.measure == "reach" else "expected TV"
+    heads = [f"window ({wording.zone_of(series.span)})", users, "local ε", "central ε′", error, ""]
     rows = [[encodable(head, encoding) for head in heads]]
     for window, release in list(series)[-MOST_ROWS:]:
         guarantee = release.guarantee
         budget = map(figure, (guarantee.local_epsilon, guarantee.central_epsilon))
         mark = "warned" if release.estimate.warnings else ""
+        active = release.active_users
+        users = (
+            f"{guarantee.users:,}"
+            if active is None
+            else f"{question_wording.count(active)} of {guarantee.users:,}"
+        )
         rows.append(
-            [wording.period(window), f"{guarantee.users:,}", *budget, wording.expected_error(release), mark]
+            [wording.period(window), users, *budget, question_wording.typical_error(release)[0], mark]
         )
     lines = aligned(rows)
     if len(series) > MOST_ROWS:
