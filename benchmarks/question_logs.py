@@ -12,8 +12,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from benchmarks.accuracy_measures import Population
 from ldp.accounting import Budget
-from ldp.arrays import Floats, Integers
+from ldp.arrays import Floats, Integers, Mask
 from ldp.mechanisms.questions.population import absent_users
 from ldp.mechanisms.randomness import SeededRandom
 from ldp.protocols.method import Method, run_rounds
@@ -55,6 +56,17 @@ class AskedLog:
         owners = np.unique(log["user_id"].to_numpy(), return_inverse=True)[1]
         weights = np.ones(len(log), np.int64) if counts is None else log[counts].to_numpy().astype(np.int64)
         return cls(question, owners, slices, subjects.astype(float), weights)
+
+    @classmethod
+    def of(cls, population: Population, question: Question) -> AskedLog:
+        """For a question without slices about the population's categories."""
+        firsts = np.cumsum([0, *map(len, population.batches)])
+        rows = [
+            (own.owners + first, own.items, own.counts)
+            for own, first in zip(population.batches, firsts, strict=False)
+        ]
+        owners, items, counts = np.concatenate(rows, axis=1)
+        return cls(question, owners, np.zeros_like(owners), items.astype(float), counts)
 
     @cached_property
     def active(self) -> int:
@@ -131,8 +143,8 @@ class Truth:
     active: int
     missing: float
 
-    def coverage(self, releases: list[Release]) -> dict[str, float]:
-        """For each kind of figure, the share of its intervals that hold the truth.
+    def held(self, releases: list[Release]) -> dict[str, Mask]:
+        """For each kind of figure, whether each of its intervals holds the truth.
 
         Slices marked as too small are left out of their items' figure, since they hold everything.
         """
@@ -162,7 +174,7 @@ class Truth:
                 judge("active users", answer.active_users, self.active)
             if answer.missing is not None:
                 judge("missing", answer.missing, self.missing)
-        return {kind: float(np.mean(own)) for kind, own in held.items()}
+        return {kind: np.array(own) for kind, own in held.items()}
 
 
 def generated(question: Question, users: int, seed: int = 0) -> AskedLog:
