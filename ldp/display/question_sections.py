@@ -142,7 +142,8 @@ def _grids(release: ReleaseContents, slices: Sequence[Slice]) -> list[str]:
     peaks = np.max([own.table.low for own in slices], axis=0)
     items = np.lexsort((-release.estimate.shares, -peaks))[: _MOST_CELLS // len(slices)]
     top = max(float(own.table.high[items].max()) for own in slices)
-    grids, shown = [], int(np.clip((peaks > 0).sum(), 1, _OPEN_ITEMS))
+    grids: list[str] = []
+    shown = int(np.clip((peaks > 0).sum(), 1, _OPEN_ITEMS))
     for group in np.array_split(np.arange(len(slices)), -(-len(slices) // _SLICES_ABREAST)):
         tables = {slices[at].name: slices[at].table for at in group}
         grid = _grid(release, tables, items[:shown], top)

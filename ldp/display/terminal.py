@@ -75,7 +75,7 @@ def _slices(release: ReleaseContents, encoding: str) -> list[str]:
     by, unit = " / ".join(release.results.by), question_wording.counted_unit(release)
     rows = [[_name(by, encoding), "share", f"{wording.level(release)} interval", unit, inside]]
     for own in sorted(largest[:MOST_ROWS], key=release.slices.index):
-        table, lead, share = own.table, own.table.estimate.shares.argmax(), percent(own.share, percents)
+        table, lead, share = own.table, int(own.table.estimate.shares.argmax()), percent(own.share, percents)
         if own.too_small:
             inside = question_wording.TOO_SMALL
         elif table.mean is not None:
