@@ -58,6 +58,9 @@ class Blend(Round):
     def privatize(self, users: Users, random: Random) -> Integers:
         reports = np.zeros((len(users), len(self.report_bounds)), dtype=np.int64)
         drawn = random.integers(sum(self.tickets), len(users))
+        if len(self.parts) == 1:
+            reports[:, 1:] = self.parts[0].privatize(users, random)
+            return reports
         reports[:, 0] = np.searchsorted(np.cumsum(self.tickets), drawn, side="right")
         for number, part in enumerate(self.parts):
             asked = reports[:, 0] == number
@@ -79,7 +82,8 @@ class Blend(Round):
         """For each part, its number of reports and then its counts."""
         pieces = []
         for number, part in enumerate(self.parts):
-            own = part.tally(reports[reports[:, 0] == number, 1 : 1 + len(part.report_bounds)])
+            rows = reports if len(self.parts) == 1 else reports.compress(reports[:, 0] == number, axis=0)
+            own = part.tally(rows[:, 1 : 1 + len(part.report_bounds)])
             pieces.append(np.append(own.reports, own.counts))
         return Tally(len(reports), np.concatenate(pieces))
 

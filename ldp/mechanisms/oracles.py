@@ -169,7 +169,7 @@ class CyclicSubsets(Oracle):
         coset = random.integers(self.cosets, users)
         favoured = self.tilt.draw(users, random)
         pick = random.integers(np.where(favoured, self.design[1], self.prime), users)
-        member = self._members[coset, np.where(favoured, pick, 0)]
+        member = _powers_of_primitive_root(self.prime).take(pick * favoured * self.cosets + coset)
         return np.stack([coset, np.where(favoured, (items + member) % self.prime, pick)], axis=1)
 
     def support(self, reports: Integers) -> Integers:
@@ -190,8 +190,10 @@ class CyclicSubsets(Oracle):
     def _support_by_fft(self, reports: Integers) -> Integers:
         length = 1 << (2 * self.prime).bit_length()
         spectrum = np.zeros(length // 2 + 1, dtype=np.complex128)
-        for coset, members in enumerate(self._members):
-            shifts = np.bincount(reports[reports[:, 0] == coset, 1])
+        cosets = reports[:, 0].astype(np.min_scalar_type(self.cosets))
+        ends = np.cumsum(np.bincount(cosets, minlength=self.cosets))
+        by_coset = np.split(reports[:, 1].take(np.argsort(cosets, kind="stable")), ends[:-1])
+        for shifts, members in zip(map(np.bincount, by_coset), self._members, strict=True):
             if len(shifts):
                 spectrum += np.fft.rfft(shifts, length) * np.fft.rfft(
                     np.bincount(self.prime - members), length

@@ -6,6 +6,8 @@ from ldp.arrays import Integers
 from ldp.mechanisms.randomness import Random
 from ldp.users import Users
 
+_FEW_REPEATS = 4  # up to here, listing all records is faster than searching
+
 
 def draw_record(users: Users, random: Random) -> Integers:
     """The category of one uniformly drawn record of each user."""
@@ -15,4 +17,6 @@ def draw_record(users: Users, random: Random) -> Integers:
     user_ends = ends[users.offsets[1:] - 1]
     totals = np.diff(user_ends, prepend=0)
     chosen = user_ends - totals + random.integers(totals, len(users))
+    if ends[-1] <= _FEW_REPEATS * len(users.items):
+        return np.repeat(users.items, users.counts).take(chosen)
     return users.items[np.searchsorted(ends, chosen, side="right")]

@@ -65,6 +65,8 @@ class TimeParser:
 
     def parse(self, column: pa.Array | pa.ChunkedArray, refuse_ambiguous: bool = True) -> pa.TimestampArray:
         """Null where a value is no time. A date that can be read in two ways raises, or is null too."""
+        if (sound := self._sound_timestamps(one_array(column))) is not None:
+            return sound
         times = self._read(one_array(column), refuse_ambiguous)
         known = (times >= _EARLIEST) & (times < _LATEST)
         return pa.array(np.where(known, times, 0).astype(np.int64), TIME_TYPE, mask=~known)
@@ -83,6 +85,15 @@ class TimeParser:
         if re.fullmatch(r"[0-9.]+", text) and self.time_format is None:
             return f"the time {quoted(text)} needs its unit, so set `time_format` to s, ms or {SPREADSHEET}"
         return f"{quoted(text)} is not a time from 1900 to 2199 in a known spelling; see `time_format`"
+
+    def _sound_timestamps(self, values: pa.Array) -> pa.TimestampArray | None:
+        """The usual column of a Parquet file needs only a change of unit."""
+        if not pa.types.is_timestamp(values.type) or values.type.unit == "s" or values.null_count:
+            return None
+        if not len(values) or not (values.type.tz or self.time_zone == "UTC"):
+            return None
+        times = values.view(pa.int64()).to_numpy() // (UNITS_PER_SECOND[values.type.unit] // 1000)
+        return pa.array(times).view(TIME_TYPE) if times.min() >= _EARLIEST and times.max() < _LATEST else None
 
     def _read(self, values: pa.Array, refuse_ambiguous: bool) -> Floats:
         kind = values.type

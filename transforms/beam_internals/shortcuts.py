@@ -7,6 +7,7 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager
 from functools import partial
 from typing import Any
 
+from apache_beam import coders
 from apache_beam.internal import pickler
 from apache_beam.runners.worker import bundle_processor, statecache
 from apache_beam.transforms import core, userstate
@@ -29,9 +30,10 @@ def shortcuts(batch: bool) -> AbstractContextManager[None]:
     if batch:
         steps = _Steps()
         by_name: list[_Change] = [(pickler, "dumps", steps.naming), (pickler, "loads", steps.finding)]
+        unweighed = bundle_processor, "BeamTransformFactory", _without_weighing
         changes += [
             *by_name,
-            (bundle_processor, "BundleProcessor", partial(_building_with, by_name)),
+            (bundle_processor, "BundleProcessor", partial(_building_with, [*by_name, unweighed])),
             (pickler, "roundtrip", lambda _original: lambda value: value),
             (decorators.IOTypeHints, "from_callable", _answering(None)),
             # Weighing a side input walks every module, and this runner holds them all in memory anyway.
@@ -72,6 +74,15 @@ def _building_with(changes: list[_Change], processor: Any) -> Any:
                 return super().create_execution_tree(*arguments)
 
     return OurProcessor
+
+
+def _without_weighing(factory: Any) -> Any:
+    class OurFactory(factory):
+        def get_output_coders(self, step: Any) -> dict[str, Any]:
+            """They serve only a counter of bytes, for which Beam would pickle whole batches at every step."""
+            return dict.fromkeys(step.outputs, coders.SingletonCoder(None))
+
+    return OurFactory
 
 
 def _answering(answer: object) -> Function:
