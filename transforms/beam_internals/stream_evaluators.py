@@ -19,6 +19,7 @@ from apache_beam.runners.direct import direct_runner, transform_evaluator
 from apache_beam.runners.worker import statesampler
 
 from userldp.transforms.beam_internals.replacing import Function, replaced
+from userldp.transforms.beam_internals.shortcuts import shortcuts
 
 
 class _FiringOnce(transform_evaluator._TransformEvaluator):
@@ -35,7 +36,8 @@ class _GroupEvaluator(_FiringOnce, transform_evaluator._StreamingGroupAlsoByWind
 class _ParDoEvaluator(_FiringOnce, transform_evaluator._ParDoEvaluator):
     def start_bundle(self) -> None:
         _take_metrics()  # what a failed attempt left
-        super().start_bundle()
+        with shortcuts(batch=False):  # the runner inspects the step afresh for every bundle
+            super().start_bundle()
 
     def finish_bundle(self) -> Any:
         result = super().finish_bundle()
