@@ -66,7 +66,7 @@ def run(batches, attempt):
         parts = [part for bucket in buckets.items() for part in shuffle._sort(bucket, None)]
         tallies = [aggregate._count([reports], progress.step) for _, reports in parts]
         total = aggregate.TallyFn().merge_accumulators(tallies)
-        progress = run_protocol._decode((progress, [total] if tallies else []))
+        progress = run_protocol._decode((progress, [total] if tallies else []), window=WINDOW)
         batches = [batch for waiting, _ in results for batch in waiting]
     return progress
 
