@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import apache_beam as beam
@@ -39,6 +40,15 @@ class ReadLog(beam.PTransform):
 
 def _read(split: Any, log: Log) -> Iterator[Any]:
     roles = {"count": IMPLIED_COUNT} | log.roles
-    for batch, figures in log.read(split):
+    for batch, figures in _one_ahead(log.read(split)):
         yield batch.rename_columns([roles[role] for role in batch.schema.names])
         yield beam.pvalue.TaggedOutput("figures", figures)
+
+
+def _one_ahead(parts: Iterator[Any]) -> Iterator[Any]:
+    """Another core parses the next batch while the steps after this one work on the last."""
+    with ThreadPoolExecutor(1) as pool:
+        coming = pool.submit(next, parts, None)
+        while (part := coming.result()) is not None:
+            coming = pool.submit(next, parts, None)
+            yield part
