@@ -16,6 +16,7 @@ from ldp.accounting import BOUNDS, Guarantee, compose
 from ldp.accounting.rounding import figure
 from ldp.arrays import Floats
 from ldp.display.wording import counted, how_frequent
+from ldp.domain import Domain
 from ldp.errors import BudgetError
 from ldp.protocols.discovery.forecast import Forecast
 from ldp.protocols.method import Method
@@ -45,7 +46,7 @@ class Check:
         users: The number of users in the log or, with windows, in each window that is still to be made.
         guarantees: What each release would spend. A window that would be withheld has none.
         expected_tv: The total variation error to expect of the median release; None if there is no release,
-            and for a discovery.
+            and for reach, numbers and a discovery.
         notices: What was skipped or unknown in the log.
         refusal: Why the ledger would not pay, if it would not.
         least_share: For a discovery, the share from which the median release nearly always finds a string.
@@ -108,9 +109,10 @@ def _explain(batch: BatchJob, ledger: Ledger | None, found: list[Any], notices: 
     guarantees = tuple(own.guarantee for own in forecasts) or tuple(
         inquiry.open(batch.budget, population or count)[1] for count, *_ in released
     )
+    listed = isinstance(batch.question.subject, Domain)
     lines = [_users_line(users, len(released), windowed=batch.choice is not None)]
     lines += [f"Rows: {notice}." for notice in notices] or [
-        f"Rows: all were read{'' if batch.question.discovers else ', and every item is in the domain'}."
+        f"Rows: all were read{', and every item is in the domain' if listed else ''}."
     ]
     if population is not None and max(users, default=0) > population:
         lines.append(f"Population: {overflow_notice(max(users), population).removeprefix('warning: ')}.")
@@ -119,8 +121,10 @@ def _explain(batch: BatchJob, ledger: Ledger | None, found: list[Any], notices: 
         middle = len(released) // 2
         if forecasts:
             least_share, words = forecasts[middle].least_share, _findable(forecasts[middle])
+        elif batch.question.measure == "reach" or batch.question.value_column is not None:
+            words = "Expected error: it is predicted only for the shares of items."
         else:
-            error, words = _error(batch, guarantees[middle], records=released[middle][1])
+            error, words = _error(batch, guarantees[middle], *released[middle][:2])
         lines += [*_budget_lines(guarantees, batch.budget.delta), words]
         if ledger is not None:
             try:
@@ -165,16 +169,17 @@ def _findable(forecast: Forecast) -> str:
     return f"What can be found: {how_frequent(forecast.least_share, forecast.length)}{hint}"
 
 
-def _error(batch: BatchJob, guarantee: Guarantee, records: int) -> tuple[float, str]:
+def _error(batch: BatchJob, guarantee: Guarantee, active: int, records: int) -> tuple[float, str]:
     """One record a user errs the same for any users. Other protocols gain on it as far as users are alike."""
     scenario = Scenario(max(batch.question.slices * len(batch.question.labels) - 1, 2), records)
     users, general = guarantee.users, guarantee.bound in BOUNDS
     budget = batch.budget.local_epsilon_for(users) if general else batch.budget
-    plain = alike = scenario.predict(Method("one-record"), users, budget).tv
-    if general:
+    plain = scenario.predict(Method("one-record"), users, budget).tv
+    plain = alike = min(plain * max(users / max(active, 1), 1), 1)  # blank reports bring only noise
+    if general and batch.question.is_plain:
         alike = scenario.predict(Method(batch.method.protocol, records_per_user=records), users, budget).tv
     hope = f", or as little as {alike:.2g} if the users are alike" if alike < 0.8 * plain else ""
     return plain, (
         f"Expected error: a total variation of about {plain:.2g}{hope}. That is the part of all the shares "
-        "that is misplaced, from 0 to 1."
+        f"{'of slices and items together ' if batch.question.by else ''}that is misplaced, from 0 to 1."
     )

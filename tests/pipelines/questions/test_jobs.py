@@ -105,6 +105,12 @@ def test_without_a_list_the_release_says_what_the_first_and_last_window_show(log
     assert "the first and the last" in series.statement
 
 
+def test_a_check_prices_the_population_and_counts_its_empty_windows(log):
+    check = estimate(log, ["a", "b"], window="1d", population=500, local_epsilon=1, check=True)
+    assert check.users == (USERS - 1, 0, 1)
+    assert [own.users for own in check.guarantees] == [500] * 3
+
+
 def test_more_users_than_the_population_are_sampled_and_only_the_operator_is_told(log, ldp):
     result = ldp("estimate", "log.csv", *ITEMS, *CLEAR, "--population", 500, "--output", "out")
     assert "2,000 users, more than --population" in result.stderr
