@@ -17,6 +17,8 @@ from benchmarks.accuracy_change import changes
 from benchmarks.accuracy_decoders import DECODERS
 from benchmarks.accuracy_discovery import discovery, discovery_cost, lone_holders
 from benchmarks.accuracy_measures import REAL_LOGS, Population, Runs
+from benchmarks.accuracy_presence import presence
+from benchmarks.accuracy_questions import QUESTION_TABLES
 from benchmarks.accuracy_trust import trust
 from ldp.accounting import Budget
 from ldp.mechanisms.oracles import best_oracle
@@ -256,7 +258,7 @@ def decoders(logs: Logs) -> Rows:
 TABLES: dict[str, Callable[[Logs], Rows]] = {
     table.__name__: table
     for table in (real, central, trust, generated, robots, weight, paper, prior, advice, decoders, changes)
-} | {table.__name__: table for table in (discovery, lone_holders, discovery_cost)}
+} | {table.__name__: table for table in (*QUESTION_TABLES, presence, discovery, lone_holders, discovery_cost)}
 
 
 def print_table(rows: Rows) -> int:

@@ -21,15 +21,19 @@ def changes(logs: dict[str, Population]) -> Iterator[list[str]]:
     yield ["log", "ε", "one-record", "auto"]
     for name, population in logs.items():
         for epsilon in 1, 4:
-            shares = (_marked(population, protocol, epsilon) for protocol in ("one-record", "auto"))
-            yield [name, str(epsilon), *(f"{own:.1%}{' (missed)' * (own > _MOST_MARKED)}" for own in shares)]
+            yield [name, str(epsilon), *(_marked(population, own, epsilon) for own in ("one-record", "auto"))]
 
 
-def _marked(population: Population, protocol: str, epsilon: float) -> float:
+def _marked(population: Population, protocol: str, epsilon: float) -> str:
     labels, guarantee = (
         [str(code) for code in range(population.categories)],
         account(population.users, epsilon),
     )
     estimates = population.run(Method(protocol), epsilon, _RUNS).estimates
-    tables = [Rows.of(Release(labels, estimate, guarantee, protocol)) for estimate in estimates]
-    return float(np.mean([change(*pair, 0.95).moved.any() for pair in combinations(tables, 2)]))
+    return marked([Release(labels, estimate, guarantee, protocol) for estimate in estimates])
+
+
+def marked(releases: list[Release]) -> str:
+    pairs = combinations(map(Rows.of, releases), 2)
+    share = np.mean([change(*pair, 0.95).moved.any() for pair in pairs])
+    return f"{share:.1%}{' (missed)' * int(share > _MOST_MARKED)}"

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.accuracy_change import marked
 from benchmarks.accuracy_measures import REAL_LOGS, Population
 from benchmarks.question_logs import AskedLog, generated
 from ldp.accounting import Budget
@@ -123,6 +124,20 @@ def questions(_logs: dict[str, Population]) -> Rows:
         log = generated(question, users)
         runs = (_releases(log, budget, 60, method) for budget in budgets.values())
         yield [name, *(_coverage(log, releases, method.max_records) for releases in runs)]
+
+
+def question_changes(_logs: dict[str, Population]) -> Rows:
+    yield ["question", "pairs of releases with a false mark"]
+    items, by = range(12), {"group": range(4)}
+    for name, question in (
+        ("slices", Question(items, by=by)),
+        ("reach", Question(items, measure="reach")),
+        ("numbers", Question(Bins.between(0, 100))),
+    ):
+        yield [name, marked(_releases(generated(question, 10_000), 2, 100))]
+
+
+QUESTION_TABLES = slices, reach, numbers, questions, question_changes
 
 
 def _releases(log: AskedLog, budget: Budget | float, runs: int, *method: Method) -> list[Release]:
