@@ -243,6 +243,7 @@ def _noise_epsilon(budget: Budget) -> float:
     return epsilon
 
 
+@lru_cache(maxsize=256)
 def _fits(budget: Budget, pair: Pair) -> bool:
     """Whether a release of shuffled reports meets the central target, or its share of the total."""
     assert budget.central_epsilon is not None

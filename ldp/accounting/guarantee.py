@@ -89,8 +89,8 @@ class Guarantee:
 
     @property
     def format_version(self) -> int:
-        """The least format of a release or a series that can hold this guarantee."""
-        return 1 if self.noise_by == "users" else 2
+        """The least format of a release, a series or a ledger whose readers can price this guarantee."""
+        return 1 if self.bound in (*BOUNDS, "local") else 2
 
     @property
     def pair(self) -> Pair:

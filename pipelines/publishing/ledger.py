@@ -13,14 +13,13 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, cast
 
-from ldp.accounting import BOUNDS, DEFAULT_DELTA, Composition, Guarantee, compose
+from ldp.accounting import DEFAULT_DELTA, Composition, Guarantee, compose
 from ldp.accounting.checks import checked_delta, checked_epsilon
 from ldp.accounting.rounding import figure
 from ldp.errors import BudgetError, InputError
 
 # A ledger stays at format 1 until it pays for a kind of guarantee that a reader of format 1 cannot price.
 FORMAT_VERSION = 2
-_FORMAT_1_BOUNDS = (*BOUNDS, "local")
 _APPLICATION_ID = int.from_bytes(b"uLDP")
 _LOCK_WAIT_SECONDS = 600
 _SCHEMA = f"""
@@ -125,7 +124,7 @@ class Ledger:
                 total = self._total_within(budget, list(charges.values()), asked)
                 now = datetime.now(UTC).isoformat(timespec="seconds")
                 totals = total.local_epsilon or math.inf, total.central_epsilon  # the column takes no null
-                if any(guarantee.bound not in _FORMAT_1_BOUNDS for guarantee in asked):
+                if any(guarantee.format_version > 1 for guarantee in asked):
                     database.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
                 database.executemany(
                     "INSERT INTO spends VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)",

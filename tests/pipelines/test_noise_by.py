@@ -46,7 +46,7 @@ def test_one_ledger_pays_for_each_source_of_noise_by_its_own_losses(tmp_path):
             LOG, ITEMS, central_epsilon=0.4, noise_by=noise_by, ledger=ledger, output=folder
         )
         stored = json.loads((folder / "estimate.json").read_text())
-        assert (stored["format_version"], stored["privacy"]["bound"]) == (1 + (noise_by != "users"), bound)
+        assert (stored["format_version"], stored["privacy"]["bound"]) == (2, bound)
         assert userldp.Release.from_json(json.dumps(stored)).guarantee == release.guarantee
         assert 0.398 < release.guarantee.central_epsilon <= 0.4
         # Laplace noise passes twelve standard errors once in twenty million draws.
