@@ -74,7 +74,7 @@ class BatchJob:
                 outputs.notices | "WriteNotices" >> beam.Map(_stage_notices, staging)
                 outputs.withheld | "WriteWithheld" >> beam.Map(_stage_withheld, staging)
             return Outcome(
-                sorted(map(Release.from_json, staging.read("release")), key=_start_of),
+                sorted(staging.read_releases(), key=_start_of),
                 json.loads(staging.read_one("notices")),
                 [json.loads(text) for text in staging.read("withheld")],
             )
@@ -198,7 +198,7 @@ def _start_of(release: Release) -> int:
 
 
 def _stage_release(release: Release, staging: Staging) -> None:
-    staging.write(f"release{_start_of(release)}", release.to_json())
+    staging.write_release(str(_start_of(release)), release)
 
 
 def _stage_notices(notices: list[str], staging: Staging) -> None:

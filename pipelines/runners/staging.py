@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import pickle
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -12,10 +13,12 @@ from pathlib import Path
 from apache_beam.io.filesystems import FileSystems
 from apache_beam.options.pipeline_options import GoogleCloudOptions, PipelineOptions
 
+from ldp.releases.release import Release
+from userldp.pipelines.publishing.content import chunks_of
 from userldp.pipelines.publishing.storage import storage_for, write_folder, writing_to
 from userldp.pipelines.runners.runner import is_embedded
 
-_CONTENT = "content.json"
+_CONTENT = "content"
 
 
 @dataclass(frozen=True)
@@ -23,16 +26,26 @@ class Staging:
     """A result has a folder of its own, so that writers in a bucket never wait for each other."""
 
     folder: str
-    retried: bool = True  # whether the runner may repeat a step, or outlive a worker that dies in one
+    # In the embedded runner's own folder, nobody else writes, and no step is repeated or dies alone.
+    is_private: bool = False
 
-    def write(self, name: str, text: str) -> None:
+    def write(self, name: str, content: str | bytes) -> None:
         folder = storage_for(self.folder).join(self.folder, name)
-        if self.retried:
-            write_folder(folder, {_CONTENT: text})
-        else:
-            with writing_to(folder):
-                os.mkdir(folder)
-                Path(folder, _CONTENT).write_bytes(text.encode())
+        if not self.is_private:
+            write_folder(folder, {_CONTENT: content})
+            return
+        with writing_to(folder):
+            os.mkdir(folder)
+            Path(folder, _CONTENT).write_bytes(b"".join(chunks_of(content)))
+
+    def write_release(self, name: str, release: Release) -> None:
+        """A pickle is many times faster, and is trusted only where nobody else could have written it."""
+        self.write(f"release{name}", pickle.dumps(release) if self.is_private else release.to_json())
+
+    def read_releases(self) -> list[Release]:
+        return [
+            pickle.loads(own) if self.is_private else Release.from_json(own) for own in self.read("release")
+        ]
 
     def read(self, prefix: str) -> list[bytes]:
         storage = storage_for(self.folder)
@@ -52,7 +65,7 @@ def staging_for(options: PipelineOptions, local_folder: str) -> Iterator[Staging
     """Under a cluster's --temp_location, or else in this run's private folder."""
     shared = options.view_as(GoogleCloudOptions).temp_location
     if is_embedded(options) or not shared:
-        yield Staging(local_folder, retried=not is_embedded(options))
+        yield Staging(local_folder, is_private=is_embedded(options))
         return
     folder = FileSystems.join(shared, f"userldp-{uuid.uuid4().hex}")
     if "://" not in folder:
