@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import compileall
 import os
 import statistics
 import subprocess
@@ -16,7 +17,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.generated_logs import GeneratedLog
+from benchmarks.generated_logs import GeneratedLog, write_list
 from ldp.accounting import NOISE_SOURCES
 from ldp.mechanisms.randomness import Random
 from ldp.protocols.method import Method, Setting, run_rounds
@@ -118,8 +119,7 @@ class Bench:
             *LDP,
             "estimate",
             path,
-            "--domain",
-            domain,
+            *(() if log.numbers else ("--domain", domain)),
             "--output",
             "OUTPUT",
             *(() if "--central-epsilon" in flags else ("--local-epsilon", 2)),
@@ -168,6 +168,19 @@ def shapes(bench: Bench) -> None:
     works = [
         Work("one user with half the rows", replace(STANDARD, dominant_user=True), 1.5),
         Work("ten times the users", replace(STANDARD, users=4_000_000), 12),
+    ]
+    _beside_standard(bench, works)
+
+
+def questions(bench: Bench) -> None:
+    """Each has 1,000 categories, as the plain job has."""
+    sliced = replace(STANDARD, categories=100, slices=10)
+    by = "--by", "region", "--by-domain", write_list("region", sliced.slices, bench.cache)
+    bins = "--value-column", "value", "--range", 0, 1000, "--bins", 1000
+    works = [
+        Work("10 slices of 100 items", sliced, 1.5, by),
+        Work("reach", STANDARD, 1.5, ("--measure", "reach")),
+        Work("a number in 1,000 bins", replace(STANDARD, numbers=True), 1.5, bins),
     ]
     _beside_standard(bench, works)
 
@@ -250,6 +263,7 @@ PARTS: list[Callable[[Bench], None]] = [
     duckdb,
     million_items,
     shapes,
+    questions,
     noise_sources,
     start_up,
     tenfold,
@@ -269,6 +283,9 @@ def main() -> None:
     parser.add_argument("--duckdb-at-tenfold", action=argparse.BooleanOptionalAction, default=True)
     options = vars(parser.parse_args())
     chosen = options.pop("only")
+    options["cache"].mkdir(parents=True, exist_ok=True)
+    for package in "ldp", "transforms", "pipelines":  # as pip would have, and did for DuckDB
+        compileall.compile_dir(CHECKOUT / package, quiet=1)
     print("| work | userldp | beside | ratio | aim |\n|---|---|---|---|---|")
     for name in chosen:
         parts[name](Bench(**options))

@@ -40,7 +40,9 @@ class Users:
             runs = _run_edges(keys)
             counts = np.diff(runs)
         else:
-            order = np.argsort(keys)
+            # Users who are only relabelled come as a few sorted runs, which a stable sort merely merges.
+            is_few_runs = np.count_nonzero(keys[1:] < keys[:-1]) < 8
+            order = np.argsort(keys, kind="stable" if is_few_runs else None)
             keys = keys[order]
             runs = _run_edges(keys)
             counts = np.add.reduceat(counts[order].astype(np.int64), runs[:-1])

@@ -127,8 +127,10 @@ class HashedSet(ClippingRound, kind="set"):
     def _support_by_fft(self, reports: Integers) -> Integers:
         hashes = _hashes(self.buckets, self.shifts)
         spectrum = np.zeros(self.shifts // 2 + 1, dtype=np.complex128)
-        for bucket in range(self.buckets):
-            counts = np.bincount(reports[reports[:, 0] == bucket, 1], minlength=self.shifts)
+        keys = np.sort(reports[:, 0] * self.shifts + reports[:, 1])
+        ends = np.searchsorted(keys, np.arange(1, self.buckets) * self.shifts)
+        for bucket, own in enumerate(np.split(keys, ends)):
+            counts = np.bincount(own - bucket * self.shifts, minlength=self.shifts)
             spectrum += np.fft.rfft(hashes == bucket) * np.fft.rfft(counts).conj()
         return np.rint(np.fft.irfft(spectrum, self.shifts)[: self.categories]).astype(np.int64)
 

@@ -23,6 +23,7 @@ STEPS = 2**10
 # Arrow runs this through RE2, so it keeps to the syntax that both engines share.
 NUMBER_PATTERN = r"(?i)^[-+]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]{1,3})?|inf|infinity)$"
 _NUMBER = re.compile(NUMBER_PATTERN, re.ASCII)
+_VALUES_AT_ONCE = 2**14  # they stay in the processor's cache
 _LARGEST_EDGE = 1e150
 
 
@@ -84,9 +85,17 @@ class Bins:
 
     def codes(self, values: Floats) -> Integers:
         """Each value's bin · (STEPS + 1) + its nearest step in that bin, and -1 for NaN."""
+        starts = range(0, len(values) or 1, _VALUES_AT_ONCE)
+        return np.concatenate([self._codes(values[start : start + _VALUES_AT_ONCE]) for start in starts])
+
+    def _codes(self, values: Floats) -> Integers:
         edges, missing = self._edges, np.isnan(values)
         values = np.clip(np.where(missing, edges[0], values), edges[0], edges[-1])
-        bins = np.searchsorted(edges[1:-1], values, side="right")
+        # A search is slow, and bins of one width need none.
+        bins = ((values - edges[0]) / (edges[-1] - edges[0]) * (len(edges) - 1)).astype(np.int64)
+        np.minimum(bins, len(edges) - 2, out=bins)
+        wrong = np.flatnonzero((values < edges[bins]) | (values >= edges[bins + 1]))
+        bins[wrong] = np.searchsorted(edges[1:-1], values[wrong], side="right")
         steps = np.floor((values - edges[bins]) / (edges[bins + 1] - edges[bins]) * STEPS + 0.5)
         return np.where(missing, -1, bins * (STEPS + 1) + steps.astype(np.int64))
 

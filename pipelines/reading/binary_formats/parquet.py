@@ -41,11 +41,12 @@ def read(file: SourceFile, row_groups: range, first_row: int) -> Iterator[Rows]:
         parquet = pq.ParquetFile(source)
         schema = parquet.schema_arrow
         paths = stored_paths(schema, file.columns.values())
-        items = stored_paths(schema, [file.columns["item"]] if "item" in file.columns else [])
+        listed = [path for role, path in file.columns.items() if role.partition(":")[0] in ("item", "by")]
+        items = stored_paths(schema, listed)
         parquet = pq.ParquetFile(
             source,
             metadata=parquet.metadata,
-            # Items repeat, so only their dictionary needs matching.
+            # Items and slices repeat, so only their dictionary needs matching.
             read_dictionary=[
                 name for name in items if _allows_dictionary(parquet.metadata, name, row_groups)
             ],
