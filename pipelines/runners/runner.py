@@ -18,6 +18,7 @@ from userldp.pipelines.runners.failures import innermost_cause, our_error
 from userldp.pipelines.runners.flink_options import FLINK_OPTIONS, for_flink, for_flink_stream, is_flink
 from userldp.transforms.batching.threads import is_single_threaded_batch
 from userldp.transforms.beam_internals.notebook import NotebookPipeline
+from userldp.transforms.beam_internals.quick_options import QuickOptions
 from userldp.transforms.beam_internals.shortcuts import shortcuts
 
 # Plain DirectRunner would first try to download Prism.
@@ -26,31 +27,22 @@ _RUNNER_NAMES = {"dataflow", "flink", "portable", "prism", "spark"}
 _EMBEDDED_BATCH, _EMBEDDED_STREAM = "FnApiRunner", "BundleBasedDirectRunner"
 
 
-class _EmbeddedOptions(PipelineOptions):
-    """Keeps its views, which share its values. Beam would build a parser for each, at every step."""
-
-    def view_as(self, cls: type) -> Any:
-        views = self.__dict__.setdefault("_views", {})
-        if cls not in views:
-            views[cls] = super().view_as(cls)
-        return views[cls]
-
-
 @sparing_host_logging()
 def beam_options(flags: Sequence[str], *, streaming: bool = False) -> PipelineOptions:
     """Checked options. With no runner named, or DirectRunner, they choose the embedded one.
 
     Call it before touching a bucket: S3, Azure and HDFS take their settings from these.
     """
-    given = BeamFlags(flags)
-    runner = (given.runner or "").lower().removesuffix("runner")
-    if runner not in _EMBEDDED_NAMES | _RUNNER_NAMES:
+    given = BeamFlags(flags) if flags else None
+    runner = ((given and given.runner) or "").lower().removesuffix("runner")
+    if given and runner not in _EMBEDDED_NAMES | _RUNNER_NAMES:
         raise InputError(
             f"--runner {given.runner} is not supported; use DirectRunner, FlinkRunner or DataflowRunner"
         )
     on_flink = is_flink(runner)
-    given.refuse_unknown(FLINK_OPTIONS if on_flink else frozenset())
-    options_type = _EmbeddedOptions if runner in _EMBEDDED_NAMES else PipelineOptions
+    if given:
+        given.refuse_unknown(FLINK_OPTIONS if on_flink else frozenset())
+    options_type = QuickOptions if runner in _EMBEDDED_NAMES else PipelineOptions
     if on_flink:
         flags = for_flink_stream(flags) if streaming else for_flink(flags)
     options = options_type(list(flags))
