@@ -1,3 +1,4 @@
+import functools
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -35,6 +36,16 @@ def test_only_a_stateful_dofn_is_inspected_and_each_gets_its_own_answer(inspecte
         answers = [userstate.is_stateful_dofn(dofn) for dofn in (plain, stateful, plain, stateful)]
     assert answers == [False, True, False, True]
     assert inspected == [stateful]
+
+
+def test_parameters_are_read_as_beam_reads_them():
+    def plain(first, /, second=2, *rest, named=3, **others): ...
+
+    functions = [plain, functools.wraps(plain)(lambda *_: 0), functools.partial(plain, 1), len, list]
+    functions += [Stateful().process, Stateful().setup, Stateful.from_callable]
+    expected = list(map(core.get_function_args_defaults, functions))
+    with shortcuts(batch=True):
+        assert list(map(core.get_function_args_defaults, functions)) == expected
 
 
 def test_another_thread_is_left_alone(inspected):

@@ -13,7 +13,7 @@ class QuickOptions(PipelineOptions):
     """Keeps its views, which share its values. Its flags must have been checked."""
 
     def view_as(self, cls: type) -> Any:
-        views = vars(self).setdefault("_views", {})
+        views = self.__dict__.setdefault("_views", {})
         if cls not in views:
             is_known = hasattr(cls, "_visible_option_list") and "_all_options" in vars(self)
             views[cls] = self._view(cls) if is_known else super().view_as(cls)

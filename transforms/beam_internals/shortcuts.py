@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from functools import partial
+from types import FunctionType, MethodType
 from typing import Any
 
 from apache_beam import coders
@@ -21,10 +22,11 @@ _Change = tuple[Any, str, Function]
 def shortcuts(batch: bool) -> AbstractContextManager[None]:
     """They hold within the block, and other threads are left alone.
 
-    A `batch` that runs in this thread alone also does without annotations, and without copies of its steps.
+    A `batch` that runs in this thread alone also does without annotations, metrics and copies of its steps.
     """
     changes: list[_Change] = [
         (userstate, "get_dofn_specs", _inspecting_once),
+        (core, "get_function_args_defaults", _reading_code),
         (core, "_check_fn_use_yield_and_return", _answering(False)),  # parses the source for a warning
     ]
     if batch:
@@ -36,6 +38,7 @@ def shortcuts(batch: bool) -> AbstractContextManager[None]:
             (bundle_processor, "BundleProcessor", partial(_building_with, [*by_name, unweighed])),
             (pickler, "roundtrip", lambda _original: lambda value: value),
             (decorators.IOTypeHints, "from_callable", _answering(None)),
+            (decorators.IOTypeHints, "_make_origin", _answering([])),  # a traceback for each hint
             # Weighing a side input walks every module, and this runner holds them all in memory anyway.
             (statecache, "get_deep_size", _answering(1)),
         ]
@@ -70,8 +73,13 @@ class _Steps(dict[bytes, Any]):
 def _building_with(changes: list[_Change], processor: Any) -> Any:
     class OurProcessor(processor):
         def create_execution_tree(self, *arguments: Any) -> Any:
+            # Every stage would end by waiting for the thread that times its steps, for up to 0.2 s.
+            self.state_sampler.start = lambda: None
             with _made(changes):  # Beam calls this in a thread of its own
                 return super().create_execution_tree(*arguments)
+
+        def monitoring_infos(self) -> list[Any]:
+            return []
 
     return OurProcessor
 
@@ -86,7 +94,20 @@ def _without_weighing(factory: Any) -> Any:
 
 
 def _answering(answer: object) -> Function:
-    return lambda _original: lambda *_arguments: answer
+    return lambda _original: lambda *_arguments, **_keywords: answer
+
+
+def _reading_code(inspect: Function) -> Function:
+    """A plain function's parameters stand in its code, and `inspect.signature` is slow to find them."""
+
+    def names_and_defaults(given: Any) -> Any:
+        function = given.__func__ if (is_bound := isinstance(given, MethodType)) else given
+        if not isinstance(function, FunctionType) or vars(function):  # a wrapper answers for another
+            return inspect(given)
+        code = function.__code__
+        return list(code.co_varnames[is_bound : code.co_argcount]), list(function.__defaults__ or ())
+
+    return names_and_defaults
 
 
 def _inspecting_once(inspect: Function) -> Function:
