@@ -16,6 +16,9 @@ _MOST_LOG_ODDS = 200  # so that the odds fit a float
 # An item that fills about one slot for the users of a cluster loses about this part of what it keeps. Several
 # items of that cluster do, so no single one is allowed more than this part of the whole loss.
 _CLUSTER_LOSS, _MOST_OF_THE_LOSS = 0.25, 0.25
+# A surveyed bound on the loss is some two standard errors of a rate that overstates the loss. This part of it
+# is about the loss that goes unseen.
+_UNSEEN_LOSS = 0.2
 # Either test of a gap fires by luck about once in two thousand runs.
 _ALONE_SQUARES = 12  # beyond 2 ln k, which the largest of k squared errors reaches by luck
 _TOGETHER_ERRORS = 3.3  # standard deviations of the cube root of their mean (Wilson and Hilferty)
@@ -50,6 +53,11 @@ def traced_loss(clipped: PartEstimate, unbiased: PartEstimate, loss: float) -> F
 def cluster_allowance(shares: Floats, loss: float) -> Floats:
     """A set's loss is given back as if users were alike. But any item may be the favourite of one cluster."""
     return np.minimum(_CLUSTER_LOSS * shares, _MOST_OF_THE_LOSS * loss)
+
+
+def dilution_allowance(shares: Floats, most_loss: float) -> Floats:
+    """A distant group that the surveys all but missed is clipped away, and every other share rises for it."""
+    return _UNSEEN_LOSS * most_loss * shares
 
 
 def evident_bias(clipped: PartEstimate, unbiased: PartEstimate) -> Floats:

@@ -17,7 +17,13 @@ from ldp.mechanisms.oracles import SubsetSelection
 from ldp.mechanisms.projection import Projection
 from ldp.mechanisms.round import Tally
 from ldp.mechanisms.survey import Survey
-from ldp.protocols.auto.clipping_bias import cluster_allowance, evident_bias, rough_estimate, traced_loss
+from ldp.protocols.auto.clipping_bias import (
+    cluster_allowance,
+    dilution_allowance,
+    evident_bias,
+    rough_estimate,
+    traced_loss,
+)
 from ldp.protocols.auto.clipping_model import Clipper, ClippingModel
 from ldp.protocols.auto.iid_check import check_iid
 from ldp.protocols.auto.mechanism_choice import CHECK_SHARE, Choice
@@ -65,18 +71,21 @@ class Main(Stage, kind="auto-main"):
         if (evident := evident_bias(clipped, unbiased)).any():
             clipped = clipped.with_more_bias(evident)
             results = replace(results, warnings=(*results.warnings, _DISAGREEMENT))
+        most_loss = results.answers(mechanism.kind).most_loss(mechanism.limit)
         details = {
             "clipped_weight": round(model.loss(mechanism), 4),
-            "clipped_weight_at_most": round(results.answers(mechanism.kind).most_loss(mechanism.limit), 4),
+            "clipped_weight_at_most": round(most_loss, 4),
         }
         estimate = self._estimate(results, clipped + unbiased, details)
-        allowance = _BIAS_ALLOWANCE * estimate.bias
-        if isinstance(mechanism, HashedSet) and model.iid_records is None:
+        hidden = np.zeros(self.categories)  # what the model of the bias cannot see
+        if model.iid_records is None and isinstance(mechanism, HashedSet):
             hidden = cluster_allowance(estimate.shares, model.loss(mechanism))
-            allowance = np.hypot(allowance, hidden * clipped.weight_beside(unbiased))
+        elif model.iid_records is None and self.prior_error is None and not results.task.blanks:
+            # With a prior the drift allows for this, and with blanks the model's full lopsidedness does.
+            hidden = dilution_allowance(estimate.shares, most_loss)
         if self.prior_error is not None:
-            drift = drift_allowance(frame, self.prior_error, results, mechanism, own)
-            allowance = np.hypot(allowance, drift * clipped.weight_beside(unbiased))
+            hidden = np.hypot(hidden, drift_allowance(frame, self.prior_error, results, mechanism, own))
+        allowance = np.hypot(_BIAS_ALLOWANCE * estimate.bias, hidden * clipped.weight_beside(unbiased))
         shares, error = project_onto_simplex(unbiased.raw), np.sqrt(unbiased.variance)
         unclipped = Estimate(shares, unbiased.raw, error, unbiased.bias, np.inf, estimate.parameters)
         return replace(estimate, bias=allowance, unclipped=unclipped)
