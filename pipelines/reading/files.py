@@ -31,6 +31,7 @@ _NOT_DATA = re.compile(r"[_.][^=]*|~\$.*|readme.*|.*\.(md|crc)|thumbs\.db|deskto
 _ZIP_DAMAGE = (zipfile.BadZipFile, EOFError, OSError, ValueError, zlib.error, lzma.LZMAError)
 _COMPRESSIONS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     rb"\x1f\x8b": gzip.open,
+    rb"\x78\x9c": lambda raw: pa.CompressedInputStream(raw, "gzip"),  # Hadoop's .deflate
     rb"BZh[1-9](1AY&SY|\x17rE8P)": bz2.open,
     rb"\xfd7zXZ\x00": lzma.open,
     rb"\x04\x22\x4d\x18": lambda raw: pa.CompressedInputStream(raw, "lz4"),

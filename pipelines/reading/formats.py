@@ -61,6 +61,8 @@ def _plan(file: SourceFile, head: bytes, size: int) -> FilePlan:
             return plan(file)
     if len(head) < 4 and file.path.endswith(".parquet"):
         return parquet.plan(file)
+    if file.path.endswith((".snappy", ".lzo", ".lzo_deflate")) and b"\0" in head:
+        raise InputError(f"{file.path} has Hadoop's own compression; export it with gzip, or as Parquet")
     start = decoding.read_start(file.path, file.encoding)
     if not start.text.strip():
         return FilePlan()

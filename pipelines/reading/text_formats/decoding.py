@@ -45,6 +45,7 @@ _NOT_TEXT = {
     rb"ARROW1\x00": "an Arrow file",
     rb"Obj\x01": "an Avro file",
     rb"ORC[\x00-\x08\x11]": "an ORC file",
+    rb"SEQ[\x04-\x06]|RCF\x01": "one of Hadoop's own containers",
     rb"SQLite format 3\x00": "a database",
     rb"%PDF-|\{\\rtf": "a formatted document",
     rb"(?s).{257}ustar[ \x00]": "a tar archive",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import re
 from collections.abc import Iterator
 from contextlib import suppress
@@ -24,7 +25,7 @@ from userldp.transforms.records.figures import LogFigures
 # What psql, sqlcmd and MySQL's shell print below the rows.
 _FOOTER = re.compile(r"\([0-9]+ (?:rows?|row\(s\))(?: affected)?\)|[0-9]+ rows? in set.*")
 _TIME = re.compile(r"[0-9][0-9:./ TZ+-]{7,}(?:UTC)?")
-_HIVE_ELEMENTS = "\x02"
+_HIVE_ELEMENTS, _HIVE_VALUE = "\x02", "\x03"
 
 
 def read(file: SourceFile, header: Header) -> Iterator[Rows]:
@@ -189,9 +190,22 @@ class _Parser:
             cells = pc.utf8_trim(cells.cast(pa.string()), " ")
         if delimiter != one_byte(delimiter) and b'"' in chunk.text:
             cells = pc.replace_substring(cells.cast(pa.string()), STAND_IN, delimiter)
+        if delimiter == "\x01" and _HIVE_VALUE.encode() in chunk.text:
+            distinct = cells.dictionary_encode()
+            cells = pa.array(map(_hive_map, distinct.dictionary.to_pylist()), pa.string()).take(
+                distinct.indices
+            )
         if delimiter == "\x01" and is_item and _HIVE_ELEMENTS.encode() in chunk.text:
             return pc.split_pattern(cells.cast(pa.string()), _HIVE_ELEMENTS)
         return cells
+
+
+def _hive_map(cell: str) -> str:
+    """As JSON text, into which a path leads. Any other cell stays as it is."""
+    if _HIVE_VALUE not in cell:
+        return cell
+    entries = (entry.partition(_HIVE_VALUE) for entry in cell.split(_HIVE_ELEMENTS))
+    return json.dumps({key: value for key, _, value in entries}, ensure_ascii=False)
 
 
 def _spans(chunk: Chunk, rows: list[str]) -> Iterator[tuple[int, int]]:

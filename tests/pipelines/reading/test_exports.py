@@ -4,6 +4,7 @@ import gzip
 import io
 import json
 import sys
+import zlib
 
 import pandas as pd
 import pyarrow as pa
@@ -24,6 +25,11 @@ READ = {
     "no header": ("1,a\n2,b\n", TWO),
     "a header all the same": (CSV, TWO),
     "hive": ("1\x01a\n2\x01b\n", TWO),
+    "hive, deflated": (zlib.compress(b"1\x01a\n2\x01b\n"), TWO),
+    "a hive map": (
+        "1\x01os\x03x\x02page\x03a\n2\x01page\x03b\n",
+        {"columns": "user_id,p", "item_column": "p.page"},
+    ),
     "two colons": ("1::a::5\n2::b::5\n", {"columns": ["user_id", "item", "stars"]}),
     "two colons and a header": ("user_id::item\n1::a\n2::b\n", {}),
     "spaces": ('user_id item\n1 "a"\n2 b\n', {"delimiter": "space"}),
@@ -98,6 +104,7 @@ REFUSED = {
         "no column 'user_id' .*'items.item_id'",
     ),
     "encrypted parquet": (b"PARE" + bytes(30) + b"PARE", {}, "is encrypted"),
+    "a sequence file": (b"SEQ\x06!org.apache.hadoop.io.Text", TWO, "Hadoop's own containers"),
     "an unknown quoting": (CSV, {"quoting": "single"}, "double, backslash, escaped, none"),
     "a quote for a delimiter": (CSV, {"delimiter": '"'}, "`delimiter`"),
     "hours": ("user_id,item,at\n1,a,2026012515\n", {"time_column": "at"}, "`time_format`"),
@@ -110,6 +117,11 @@ def test_a_doubtful_export_is_refused_with_its_cure(tmp_path, way):
     content, options, cause = REFUSED[way]
     with pytest.raises(InputError, match=cause):
         read(write(tmp_path / "log", content), **options)
+
+
+def test_hadoops_snappy_is_named(tmp_path):
+    with pytest.raises(InputError, match="Hadoop's own compression"):
+        read(write(tmp_path / "000000_0.snappy", b"\0\0\0\x04\0\0\0\x06\x04\x0c1\x01a\n"), **TWO)
 
 
 def test_a_hive_array_is_a_list_of_items(tmp_path):
@@ -195,6 +207,13 @@ FOLDERS = {
         "_committed_2": '{"added": ["part-0-tid-2-x.csv"], "removed": ["part-0-tid-1-x.csv"]}',
     },
 }
+
+
+def test_a_damaged_file_is_no_sidecar_whatever_its_name(tmp_path):
+    write(tmp_path / "a.csv", CSV)
+    write(tmp_path / "license_events.parquet", PARQUET[:-9])
+    with pytest.raises(InputError, match="cut short"):
+        read(tmp_path)
 
 
 @pytest.mark.parametrize("ending", ["", "/*"])
