@@ -257,5 +257,15 @@ def _from_either(word: bytes, code_page: str) -> bytes:
 
 
 @lru_cache
+def can_swallow_backslash(encoding: str | None) -> bool:
+    """In Shift JIS and its kin, a stray byte and the backslash after it make one letter."""
+    pairs = (bytes([lead]) + b"\\" for lead in range(128, 256))
+    return encoding is not None and any(
+        len(pair.decode(encoding, "ignore").strip("\\")) == len(pair.decode(encoding, "replace")) == 1
+        for pair in pairs
+    )
+
+
+@lru_cache
 def _is_one_byte(code_page: str) -> bool:
     return len(bytes(range(256)).decode(code_page, "replace")) == 256

@@ -222,6 +222,13 @@ class Records:
                 return None
         if len({(end, self._id(cells)) for end, cells in readings}) > 1:
             raise self._refusal(sifted.chunk, start, "has a backslash that can be a letter or an escape")
+        if (
+            not readings
+            and self.quoting in (None, "backslash")
+            and decoding.can_swallow_backslash(self.file.encoding)
+            and self._styles["backslash"].unfinished.match(text, start, line_end)
+        ):
+            raise self._refusal(sifted.chunk, start, "opens a quote whose end may be lost in the encoding")
         end, found = (
             readings[0] if readings else (line_end, self.line_cells(text[start : line_end - 1].decode()))
         )

@@ -277,3 +277,9 @@ def test_a_row_with_an_id_and_no_readable_item_keeps_its_user(tmp_path, content)
     rows, figures = read(write(tmp_path / "log", content))
     assert rows == [("1", "a"), ("2", None)]
     assert figures.salvaged + figures.unreadable == 1
+
+
+def test_a_bad_byte_that_swallows_an_escape_frees_no_rows_from_their_cell(tmp_path):
+    path = write(tmp_path / "log", b'user_id,item\n7,"x\n3,sport\n\x81\\""\n1,a\n')
+    with pytest.raises(InputError, match="lost in the encoding"):
+        read(path, encoding="shift_jis")
