@@ -9,6 +9,7 @@ from typing import Any
 import apache_beam as beam
 
 from userldp.pipelines.reading import Log
+from userldp.transforms.batching.threads import is_single_threaded_batch
 from userldp.transforms.records.rows import IMPLIED_COUNT
 
 _NAMED_ROLES = "user", "item", "count", "time"  # a question names its other columns itself
@@ -34,13 +35,16 @@ class ReadLog(beam.PTransform):
 
     def expand(self, pipeline: Any) -> Any:
         read = beam.FlatMap(_read, self._log).with_outputs("figures", main="batches")
-        outputs = pipeline | "Splits" >> beam.Create(self._splits) | "Read" >> read
+        # A runner of one thread takes all splits as one run, so that it reads ahead across them.
+        is_alone = is_single_threaded_batch(pipeline.pipeline.options)
+        runs = [self._splits] if is_alone else [[split] for split in self._splits]
+        outputs = pipeline | "Splits" >> beam.Create(runs) | "Read" >> read
         return outputs.batches, outputs.figures
 
 
-def _read(split: Any, log: Log) -> Iterator[Any]:
+def _read(splits: list[Any], log: Log) -> Iterator[Any]:
     roles = {"count": IMPLIED_COUNT} | log.roles
-    for batch, figures in _one_ahead(log.read(split)):
+    for batch, figures in _one_ahead(part for split in splits for part in log.read(split)):
         yield batch.rename_columns([roles[role] for role in batch.schema.names])
         yield beam.pvalue.TaggedOutput("figures", figures)
 
