@@ -31,9 +31,11 @@ from ldp.releases.release import Release
 from userldp.pipelines.jobs.batch import shard_count
 from userldp.pipelines.reading import Log
 from userldp.transforms import aggregate, group, shuffle
+from userldp.transforms.batching import gather_users
 from userldp.transforms.batching.parcels import wrap
 from userldp.transforms.batching.user_batch import UserBatch
 from userldp.transforms.privatize import PrivatizeFn
+from userldp.transforms.records.rows import BATCH_ROWS
 
 CODER = beam.coders.FastPrimitivesCoder()
 _PILOT_USERS = 100_000  # whose reports choose the next round
@@ -99,14 +101,14 @@ class Day:
     def read(self, users: int) -> tuple[float, pa.RecordBatch]:
         """A batch of records of this many users, read from Parquet and encoded."""
         generator = np.random.default_rng(0)
-        ids = pa.array(generator.integers(users, size=group.BATCH_ROWS))
+        ids = pa.array(generator.integers(users, size=BATCH_ROWS))
         if self.settings.uuids:
             ids = pa.array(
                 [f"{own * 0x9E3779B97F4A7C15F39CC0605CEDC835F39D % 16**36:036x}" for own in ids.tolist()]
             )
         weights = np.arange(1, len(self.domain.items) + 1) ** -0.7
-        drawn = generator.choice(len(weights), group.BATCH_ROWS, p=weights / weights.sum())
-        encoder = group._EncodeFn(self.domain)
+        drawn = generator.choice(len(weights), BATCH_ROWS, p=weights / weights.sum())
+        encoder = group._EncodeFn(self.domain, refuse_unknown=True, pack_uuids=True)
         encoder.setup()
         with tempfile.TemporaryDirectory() as folder:
             log = Log(str(Path(folder, "log.parquet")))
@@ -120,18 +122,18 @@ class Day:
         return seconds, results[0]
 
     def costs(self) -> Iterator[Cost]:
-        shards, batches = self.shards, self.settings.records / group.BATCH_ROWS
+        shards, batches = self.shards, self.settings.records / BATCH_ROWS
         width = math.isqrt(shards - 1) + 1
         seconds, records = self.read(self.settings.users)
         yield Cost("read Parquet, match items", batches, seconds, [])
-        seconds, coarse = timed(lambda: coded(group._cut_coarsely(records, shards, None)))
+        seconds, coarse = timed(lambda: coded(gather_users._cut_coarsely(records, shards, None)))
         yield Cost(
             "cut by range of shards", batches, seconds, sizes(coarse), width * math.ceil(shards / width)
         )
 
         def cut_again() -> Iterator[bytes]:
-            for batch in group._rebatch((0, values_of(coarse))):
-                yield from coded(group._cut(batch, width, None))  # a range has this many shards
+            for batch in gather_users._rebatch((0, values_of(coarse))):
+                yield from coded(gather_users._cut(batch, width, None))  # a range has this many shards
 
         seconds, fine = timed(cut_again)
         yield Cost("cut by shard", batches, seconds, sizes(fine), shards)
@@ -139,7 +141,7 @@ class Day:
         _, own = self.read(self.settings.users // shards)
         step = math.ceil(len(own) / width)
         pieces = list(coded(enumerate(wrap([own.slice(start, step) for start in range(0, len(own), step)]))))
-        seconds, users = timed(lambda: coded(group._count((0, values_of(pieces)), None)))
+        seconds, users = timed(lambda: coded(gather_users._count((0, values_of(pieces)), None)))
         yield Cost("count each user's records", shards, seconds, sizes(users))
         yield from self.protocol_costs(users)
 
@@ -149,10 +151,10 @@ class Day:
         ordinary = records.nbytes
         rows = np.arange(len(records)) * (np.arange(len(records)) >= share * len(records))
         records = records.set_column(0, "user", records["user"].take(rows))
-        batches, width = self.settings.records / group.BATCH_ROWS, math.isqrt(self.shards - 1) + 1
-        piece = max(coded(group._cut_coarsely(records, self.shards, None)), key=len)
-        arrived = group._rebatch((0, values_of([piece] * math.ceil(batches / width))))
-        cuts = [sizes(coded(group._cut(batch, self.shards, None))) for batch in arrived]
+        batches, width = self.settings.records / BATCH_ROWS, math.isqrt(self.shards - 1) + 1
+        piece = max(coded(gather_users._cut_coarsely(records, self.shards, None)), key=len)
+        arrived = gather_users._rebatch((0, values_of([piece] * math.ceil(batches / width))))
+        cuts = [sizes(coded(gather_users._cut(batch, self.shards, None))) for batch in arrived]
         # The repeated piece has few other users, so the shard's ordinary load is added.
         return len(piece) * batches / width, width * sum(map(max, cuts)) + ordinary
 
@@ -196,7 +198,7 @@ class Day:
 
         def count() -> Iterator[bytes]:
             tallies = [
-                aggregate._count((part, round))[0] for part in shuffle._sort((0, values_of(bucket)), None)
+                aggregate._count([part], round) for _, part in shuffle._sort((0, values_of(bucket)), None)
             ]
             return coded([aggregate.TallyFn().merge_accumulators(tallies)])
 
@@ -212,9 +214,9 @@ def main() -> None:
     parser.add_argument("--categories", type=int, default=1000)
     parser.add_argument("--protocol", default="auto")
     parser.add_argument("--local-epsilon", type=float, default=2.0)
-    parser.add_argument("--uuids", action="store_true", help="ids of 36 characters in place of integers")
+    parser.add_argument("--uuids", action="store_true", help="text ids of 36 characters in place of integers")
     day = Day(parser.parse_args())
-    if day.shards <= group._MOST_SHARDS_IN_ONE_STEP:
+    if day.shards <= gather_users._MOST_SHARDS_IN_ONE_STEP:
         parser.error("a job of this size cuts its records only once; run it to measure it")
     print(f"{day.shards:,} shards, {day.buckets:,} buckets\n")
     print("| step | elements | bytes | largest | keys | CPU hours |\n|---|--:|--:|--:|--:|--:|")
