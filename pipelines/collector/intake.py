@@ -49,6 +49,7 @@ class Intake:
         self._context = copy_context()
         self._waiting: deque[tuple[Submission, asyncio.Future[str]]] = deque()
         self._writer: asyncio.Task[None] | None = None
+        self._look: asyncio.Task[list[str]] | None = None
         self._looked = self._failed = -float("inf")
 
     @property
@@ -57,9 +58,10 @@ class Intake:
         return time.monotonic() - self._failed > RETRY_SECONDS
 
     async def served(self) -> Served:
-        if time.monotonic() - self._looked > _STALE_SECONDS:
-            self._looked = time.monotonic()
-            await self._submit([])
+        """All who ask during a look wait for it. After a quiet spell, the last one may be of any age."""
+        if self._look is None or (self._look.done() and time.monotonic() - self._looked > _STALE_SECONDS):
+            self._looked, self._look = time.monotonic(), asyncio.create_task(self._submit([]))
+        await asyncio.shield(self._look)
         return self._served
 
     async def add(self, sender: str, report: bytes) -> str:

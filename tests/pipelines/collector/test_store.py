@@ -1,3 +1,4 @@
+import asyncio
 import shutil
 import sqlite3
 from contextlib import closing
@@ -5,10 +6,12 @@ from pathlib import Path
 
 import pytest
 
-from ldp import InputError, Plan
+from ldp import Budget, InputError, Method, Plan
+from ldp.parties.collection import first_plan
 from tests.ldp.parties.vectors import FIXTURES
 from tests.pipelines.collector.running import numbered, stored, write_plan
 from tests.pipelines.parties.support import lines_in
+from userldp.pipelines.collector.intake import Intake
 from userldp.pipelines.collector.store import Store
 from userldp.pipelines.parties import sealing
 
@@ -61,6 +64,28 @@ def test_a_shuffle_that_was_cut_short_is_finished_and_never_drawn_again(ldp, pla
     assert lines_in("batch") == lines_in(f"store/batches/{plan.fingerprint}") != sorted(lines_in("batch"))
     shutil.rmtree("store/batches")
     assert "is gone" in ldp(*SHUFFLE, "again").stderr
+
+
+def test_after_a_quiet_spell_no_device_of_a_burst_is_given_a_sealed_plan(plan):
+    intake = Intake("plan.json", "store")
+    with closing(Store("store")) as store:
+        store.seal(plan)
+
+    async def burst():
+        return await asyncio.gather(*(intake.served() for _ in range(5)))
+
+    assert [served.sealed for served in asyncio.run(burst())] == [True] * 5
+
+
+@pytest.mark.slow
+def test_a_store_gets_its_dummies_once(ldp, plan):
+    budget = Budget(central_epsilon=1, noise_by="shuffler")
+    plan = first_plan(["a", "b"], Method(), budget, 1000)
+    Path("plan.json").write_text(plan.to_json())
+    filled(plan, [(str(sender), plan.header + bytes([1])) for sender in range(30)])
+    assert [ldp(*SHUFFLE, output).returncode for output in ("one", "again")] == [0, 0]
+    assert lines_in("one") == lines_in("again")
+    assert {line[-2:] for line in lines_in("one")} == {"00", "01", "02"}
 
 
 def test_a_refused_shuffle_leaves_the_round_open(ldp, plan):
