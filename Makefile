@@ -43,7 +43,7 @@ test-browser: install
 test-js: install $(JS)/node_modules/ready
 	npm --prefix $(JS) run lint
 	npm --prefix $(JS) test
-	$(PYTEST) --numprocesses auto --dist loadfile -m javascript tests/devices
+	$(PYTEST) --numprocesses auto --dist worksteal -m javascript tests/devices
 
 $(JS)/node_modules/ready: $(JS)/package.json
 	cd $(JS) && npm install --ignore-scripts --include=dev

@@ -11,6 +11,15 @@ const [collector, path] = process.argv.slice(2);
 const devices = JSON.parse(readFileSync(path, "utf8"));
 const outcomes = {};
 
+// The devices share one download of the plan, as behind a cache. Each checks it, and uploads for itself.
+const send = globalThis.fetch;
+const served = await send(`${collector}/plan`);
+const plan = await served.text();
+globalThis.fetch = async (url, options) =>
+  url.endsWith("/plan")
+    ? { status: served.status, headers: served.headers, text: async () => plan }
+    : send(url, options);
+
 async function visit(device) {
   const store = {
     async update(change) {

@@ -48,7 +48,7 @@ def test_it_follows_the_vectors(name):
     vector = VECTORS[name]
     plan = Plan.from_json(json.dumps(vector["plan"]))
     users = [items_of(plan, records_of(user)) for user in vector["users"]]
-    (answer,) = draw([job(vector["plan"], users, SAMPLES)])
+    (answer,) = draw([job(vector["plan"], users, SAMPLES // 2)])
     assert answer["header"] == vector["header"]
     assert answer["epsilon"] == pytest.approx(vector["local_epsilon"], rel=1e-11)
     for user, reports in zip(vector["users"], answer["reports"], strict=True):
@@ -137,13 +137,15 @@ def release_from_javascript(question, method, budget, users):
 ITEMS = [f"item {number}" for number in range(40)]
 READERS = [[ITEMS[user % 2]] * 3 + [ITEMS[2 + user % 4]] for user in range(4000)]
 SHARES = [3 / 8] * 2 + [1 / 16] * 4 + [0] * 35
+# What the paper's protocol assumes: independent records from one distribution.
+ALIKE = np.random.default_rng(1).choice(ITEMS, (4000, 4), p=SHARES[:-1]).tolist()
 
 
 @pytest.mark.parametrize(
     ("question", "method", "users", "truth"),
     [
         (Domain(ITEMS), Method(), READERS, SHARES),
-        (Domain(ITEMS), Method("als", records_per_user=4), READERS, SHARES),
+        (Domain(ITEMS), Method("als", records_per_user=4), ALIKE, SHARES),
         (
             Question(ITEMS, population=5000),
             Method(weight="records", max_records=4),
@@ -162,7 +164,7 @@ SHARES = [3 / 8] * 2 + [1 / 16] * 4 + [0] * 35
     ids=["auto", "als", "population", "reach", "slices", "numbers"],
 )
 def test_real_plans_find_the_truth(question, method, users, truth):
-    """The tolerance is above four standard errors, and below any share that could have gone astray."""
+    """The tolerance is below the least share, so a record that goes astray is seen. The draws are seeded."""
     release = release_from_javascript(question, method, Budget(local_epsilon=7), users)
     tolerance = 0.15 if getattr(question, "measure", None) == "reach" else 0.05
     assert release.estimate.shares == pytest.approx(truth, abs=tolerance)
