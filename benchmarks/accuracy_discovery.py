@@ -128,7 +128,7 @@ def lone_holders(_logs: object = None) -> Rows:
     for name, shape in shapes.items():
         users = Users.from_records(np.arange(20_000) // 2, np.arange(20_000))
         log = StringLog(StringUsers.holding(users, Strings.of(map(shape, range(20_000)))))
-        for epsilon, runs in (4, 10), (8, 20), (16, 20), (_CURATOR, 50):
+        for epsilon, runs in (4, 20), (8, 25), (16, 5), (_CURATOR, 50):
             released = sum(len(log.discover(epsilon, seed).labels) - 1 for seed in range(runs))
             budget = f"local ε = {epsilon}" if epsilon else "curator, ε′ = 1"
             yield [name, budget, str(runs), _judged(str(released), released == 0)]

@@ -10,8 +10,7 @@ import sys
 import time
 
 from pure_ldp.frequency_oracles.direct_encoding import DEClient, DEServer
-from pure_ldp.frequency_oracles.sketch_response.sketch_client import SketchResponseClient
-from pure_ldp.frequency_oracles.sketch_response.sketch_server import SketchResponseServer
+from pure_ldp.frequency_oracles.sketch_response import SketchResponseClient, SketchResponseServer
 from pure_ldp.heavy_hitters.prefix_extending import PEMClient, PEMServer
 
 HASHES, CELLS, MEAN = 16, 2048, 3
