@@ -57,6 +57,7 @@ def test_help_and_accounting_do_not_start_beam(words):
 
 
 @pytest.mark.parametrize("route", ["wheel", "git"])
+@pytest.mark.slow
 def test_it_installs_and_runs_outside_the_checkout(sample, tmp_path, route):
     source, site = tmp_path / "source", tmp_path / "site"
     for package in PACKAGES:

@@ -82,7 +82,7 @@ class Method(Options):
             self._check_prior_size(len(labels))
             return
         if self.prior.measure != "shares":
-            raise InputError(f"the prior measures {self.prior.measure}; give a release of shares")
+            raise InputError(f"the prior measures {self.prior.measure}; give a release of plain shares")
         if self.prior.answer is not None:
             raise InputError("the prior answers another question; give a release of plain shares")
         if tuple(self.prior.labels) != tuple(labels):

@@ -47,7 +47,7 @@ class Rows:
                 "slices": release.results.by,
                 "range": (edges := release.results.edges) and (edges[0], edges[-1]),  # it bounds the end bins
             },
-            heavy_tails=getattr(release.guarantee, "noise_by", "users") != "users",
+            heavy_tails=release.guarantee.noise_by != "users",
         )
 
     def reach(self, miss: float) -> Floats:

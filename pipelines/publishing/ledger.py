@@ -40,10 +40,17 @@ CREATE TABLE spends (
 
 
 class Ledger:
-    """Holds only a path, so it can be pickled, and each call is one transaction.
+    """A file that adds up the privacy that releases have spent, and refuses to go over its budget.
 
     A spend and its release are one row. Publishing only what `spend` returns thus shows nothing unpaid,
-    and after a crash `stored` gives back what was paid for instead of a second draw of the noise.
+    and after a crash `stored` gives back what was paid for instead of a second draw of the noise. The
+    object holds only a path, so it can be pickled, and each call is one transaction.
+
+    Args:
+        path: A ledger on a local disk, made by `Ledger.create` or `ldp ledger init`.
+
+    Raises:
+        InputError: There is no ledger at the path, or the file is damaged or of a newer format.
     """
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
@@ -64,7 +71,20 @@ class Ledger:
         delta: float = DEFAULT_DELTA,
         local_epsilon: float | None = None,
     ) -> Ledger:
-        """Start a ledger with these totals. It appears whole or not at all, and never replaces a file."""
+        """Start a ledger. It appears whole or not at all, and never replaces a file.
+
+        Args:
+            path: Where to make the file.
+            central_epsilon: The most that all releases together may spend against their readers.
+            delta: The δ at which that total holds.
+            local_epsilon: The most that they may spend against anyone who sees a user's reports, if limited.
+
+        Returns:
+            The new ledger, with nothing spent.
+
+        Raises:
+            InputError: The path exists, or a total is out of range.
+        """
         budget = (
             checked_epsilon(central_epsilon, "`central_epsilon`"),
             checked_delta(delta),

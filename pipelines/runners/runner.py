@@ -17,7 +17,7 @@ from userldp.pipelines.runners.beam_flags import BeamFlags
 from userldp.pipelines.runners.failures import innermost_cause, our_error
 from userldp.pipelines.runners.flink_options import FLINK_OPTIONS, for_flink, for_flink_stream, is_flink
 from userldp.transforms.batching.threads import is_single_threaded_batch
-from userldp.transforms.beam_internals.notebook import NotebookPipeline
+from userldp.transforms.beam_internals.notebook import NotebookPipeline, remove_folder
 from userldp.transforms.beam_internals.quick_options import QuickOptions
 from userldp.transforms.beam_internals.shortcuts import shortcuts
 
@@ -81,7 +81,11 @@ def running(options: PipelineOptions) -> Iterator[Any]:
     batch = is_single_threaded_batch(options)
     with quiet(options), plain_errors(options), shortcuts(batch) if is_embedded(options) else nullcontext():
         pipeline = new_pipeline(options)
-        yield pipeline
+        try:
+            yield pipeline
+        except BaseException:
+            remove_folder(pipeline)
+            raise
         result = pipeline.run(test_runner_api=not is_embedded(options))  # a slow self-check
         if not is_detached(options):
             result.wait_until_finish()

@@ -13,16 +13,20 @@ from tests.conftest import ldp_process
 from userldp.pipelines.publishing.ledger import Ledger
 from userldp.pipelines.runners.workspace import workspace
 
+pytestmark = pytest.mark.slow
+
 COMMAND = ("estimate", "events.parquet", "--domain", "domain.txt", "--output", "out", "--local-epsilon", "2")
 PAID = (*COMMAND, "--protocol", "one-record", "--ledger", "ledger.db")
 
 # Runs the command, and signals its process on reaching a function.
 SIGNAL_AT = """
 import importlib, os, sys
+from ldp.host_logging import sparing_host_logging
 from userldp.pipelines.cli import run_as_program
 module, name, number = sys.argv[1:4]
 del sys.argv[1:4]
-home = importlib.import_module(module)
+with sparing_host_logging():  # as when the command itself imports Beam
+    home = importlib.import_module(module)
 original = getattr(home, name)
 def signalled(*arguments, **options):
     os.kill(os.getpid(), int(number))

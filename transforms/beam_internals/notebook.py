@@ -31,5 +31,10 @@ class NotebookPipeline(beam.Pipeline):
         try:
             return super().run(*arguments, **keywords)
         finally:
-            if folder := getattr(self, "local_tempdir", None):  # Beam leaves it behind in a notebook
-                shutil.rmtree(folder, ignore_errors=True)
+            remove_folder(self)
+
+
+def remove_folder(pipeline: beam.Pipeline) -> None:
+    """Beam leaves its temporary folder behind in a notebook, and wherever a pipeline is never run."""
+    if folder := getattr(pipeline, "local_tempdir", None):
+        shutil.rmtree(folder, ignore_errors=True)

@@ -13,6 +13,8 @@ from ldp.simulation.distributions import Distribution
 from ldp.simulation.experiments import PAPER_PROTOCOLS
 from ldp.simulation.sweep import Sweep, measure, slope
 
+pytestmark = pytest.mark.slow
+
 
 def measured(protocols, distribution, *sizes, runs):
     results = measure(Sweep(protocols, Distribution.parse(distribution), *sizes, runs), seed=0)

@@ -12,6 +12,8 @@ from ldp.errors import BudgetError, InputError
 from tests.pipelines.ledger.processes import CONTEXT, die_at_file_size, die_at_line, run_together
 from userldp.pipelines.publishing.ledger import Ledger
 
+pytestmark = pytest.mark.slow
+
 DAY = account(50, 0.5)
 RELEASE = "a release that spans many pages " * 1000
 

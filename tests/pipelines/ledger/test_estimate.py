@@ -116,6 +116,7 @@ def run_until_operation(folder, operations):
     run_command(estimate(folder / "out", folder / "ledger.db"), "terminal.txt")
 
 
+@pytest.mark.slow
 def test_a_kill_at_any_step_shows_nothing_unpaid_and_a_rerun_pays_at_most_once(ldp, tmp_path):
     stages = set()
     for operations in itertools.count():

@@ -14,6 +14,8 @@ from tests.pipelines.output.faults import NOTES, before_each_step
 from tests.releases import made_up, numbered
 from userldp.pipelines.publishing import check_destination, has_release, publish, read_release
 
+pytestmark = pytest.mark.slow
+
 NAMES = ("estimate.json", "estimate.csv", "report.html")
 
 

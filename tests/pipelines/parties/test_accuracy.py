@@ -3,6 +3,8 @@ import pytest
 
 from benchmarks.parties import collect_apart, estimate_together, protocol_flags, write_population
 
+pytestmark = pytest.mark.slow
+
 USERS, CATEGORIES = 10_000, 60
 
 

@@ -119,7 +119,7 @@ def test_the_first_format_of_the_terms_still_opens_and_a_newer_one_is_refused():
     text = (CHECKOUT / "tests/fixtures/stream-v1.json").read_text()
     assert Terms.from_json(text.encode(), "path").to_json() == text
     with pytest.raises(InputError, match="upgrade"):
-        Terms.from_json(text.replace('"format_version": 1', '"format_version": 2').encode(), "path")
+        Terms.from_json(text.replace('"format_version": 1', '"format_version": 3').encode(), "path")
     with pytest.raises(InputError, match="damaged"):
         Terms.from_json(text[:40].encode(), "path")
 
