@@ -22,7 +22,8 @@ def name(page):
 @pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=name)
 def test_the_examples_run(page, tmp_path):
-    write_sample(tmp_path)
+    if "ldp sample" not in "".join(code for _, code in BLOCK.findall(page.read_text())):
+        write_sample(tmp_path)
     # One program for the whole page, so that a later Python block sees an earlier one's names.
     steps = [
         code

@@ -40,6 +40,9 @@ def first_plan(domain: Asked, method: Method, budget: Budget, users: int, *, see
             "`noise_by='curator'` has no local guarantee and needs the raw records, which no device sends; "
             "use 'ldp estimate', or choose users or shuffler"
         )
+    if method.protocol == "one-record" and budget.noise_by == "users" and budget.bound is None:
+        # The blanket would raise the local ε, past limits that devices in the field have set for this plan.
+        budget = replace(budget, bound="clones")
     crowd = users = checked_users(users)
     question = Question.of(domain)
     # A holder could not tell how many of a population's absent users an earlier round has used up.

@@ -103,6 +103,15 @@ def test_a_plan_under_the_blanket_keeps_its_promise_for_every_batch_that_the_shu
         assert stated.central_epsilon <= 0.3
 
 
+def test_a_plan_of_one_record_asks_devices_for_more_only_if_the_blanket_is_named():
+    default, named = (
+        first_plan(DOMAIN, Method("one-record"), Budget(central_epsilon=0.3, bound=bound), 20_000).promise
+        for bound in (None, "blanket")
+    )
+    assert (default.bound, named.bound) == ("clones", "blanket")
+    assert default.local_epsilon < named.local_epsilon
+
+
 def test_a_plan_of_several_rounds_cannot_claim_the_blanket():
     plan = first_plan(DOMAIN, Method("set"), Budget(central_epsilon=1), 10**5)
     with pytest.raises(InputError, match="blanket"):
