@@ -144,7 +144,7 @@ def test_the_stream_template_binds_its_budget_and_describes_a_streaming_job(clou
 
 def test_the_stream_template_translates_a_kafka_source(cloud, bucket, monkeypatch):
     monkeypatch.setattr(
-        "userldp.pipelines.streaming.kafka.ReadKafka.check", lambda _: None
+        "userldp.pipelines.streaming.kafka.ReadKafka.check", lambda _: []
     )  # would ask a broker
     job = launched(cloud, **STREAM | {"input": "kafka://127.0.0.1:9092/visits", "domain": DOMAIN})
     assert job["type"] == "JOB_TYPE_STREAMING"
