@@ -111,7 +111,9 @@ class Bench:
         logs = list(logs)
         with ProcessPoolExecutor() as pool:
             written = {log: pool.submit(log.write, self.cache) for log in dict.fromkeys(logs)}
-            return [written[log].result() for log in logs]
+            files = [written[log].result() for log in logs]
+        os.sync()  # or the first job to be timed waits for the disk to take these logs
+        return files
 
     def estimate(self, log: GeneratedLog, flags: Command = ()) -> Command:
         [(path, domain)] = self.files([log])

@@ -22,8 +22,9 @@ from ldp.questions.inquiry import Inquiry, release_of
 from ldp.questions.question import Asked, Question
 from ldp.releases.release import Release, check_confidence
 from userldp.transforms.aggregate import Aggregate
-from userldp.transforms.batching.attach import Attach, is_stream
+from userldp.transforms.batching.attach import Attach
 from userldp.transforms.batching.checksums import MODULUS, checksum_of, content_of
+from userldp.transforms.batching.threads import is_single_threaded_batch
 from userldp.transforms.batching.user_batch import UserBatch
 from userldp.transforms.discovery.threshold_strings import ThresholdStrings
 from userldp.transforms.fill_population import FillPopulation
@@ -110,6 +111,8 @@ class RunProtocol(beam.PTransform):
         crowd = users | CountUsers()
         progress = crowd | "Start" >> beam.FlatMap(_start, self._job)
         buckets, budget = buckets_for(self._shards), self._job.budget
+        # On Flink each reader of a side input takes an eighth of a small cluster's network buffers.
+        known_crowd = crowd if is_single_threaded_batch(users.pipeline.options) else None
         for stage in range(1, self._job.inquiry.most_rounds(budget) + 1):
             round = progress | f"Round{stage}" >> beam.FlatMap(_open_round)
             if budget.noise_by == "curator":
@@ -120,8 +123,7 @@ class RunProtocol(beam.PTransform):
                 )
                 tally = (
                     reports
-                    | f"Shuffle{stage}"
-                    >> Shuffle(buckets, crowd=None if is_stream(crowd) else crowd, seed=self._seed)
+                    | f"Shuffle{stage}" >> Shuffle(buckets, crowd=known_crowd, seed=self._seed)
                     | f"Aggregate{stage}" >> Aggregate(round, buckets=buckets)
                 )
             decode = beam.Map(_decode, self._seed)
