@@ -115,6 +115,27 @@ def test_retries_add_no_rows_and_a_refused_day_stays_out(cloud, sample, ldp):
     assert rows["users"].unique().to_pylist() == [users_on(sample, 1), users_on(sample, 2)]
 
 
+@pytest.mark.parametrize(
+    "question",
+    [
+        "--domain domain.txt --by plan --by-domain plans.txt --local-epsilon 4",
+        "--domain domain.txt --measure reach --population 4000 --local-epsilon 4",
+        "--value-column score --range 0 100 --bins 4 --noise-by curator --central-epsilon 1",
+    ],
+)
+def test_the_table_of_another_question_has_its_releases_columns(cloud, sample, ldp, tmp_path, question):
+    scores = [row % 100 for row in range(len(sample))]
+    plans = ["paid" if score < 30 else "free" for score in scores]
+    cloud.warehouse.add("events", sample.append_column("score", [scores]).append_column("plan", [plans]))
+    (tmp_path / "plans.txt").write_text("free\npaid\n")
+    result = ldp("estimate", LOG, "--output", "out", *TABLE, *question.split())
+    assert result.returncode == 0, result.stderr
+    rows, published = cloud.warehouse.rows["shares"], read_release("out").columns()
+    assert set(published) <= set(rows.column_names)
+    for name in {"slice", "measure", "item", "estimate"} & set(published):
+        assert rows[name].to_pylist() == published[name]
+
+
 def test_a_failed_load_is_repeated_with_the_same_draw(cloud, sample, ldp):
     cloud.warehouse.on_load = lambda: "backendError"
     result = ldp("estimate", "events.parquet", *FLAGS, *TABLE)
