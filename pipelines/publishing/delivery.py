@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from typing import Generic, TypeVar
 
@@ -17,6 +18,7 @@ from userldp.pipelines.publishing.release_folder import check_destination, holds
 from userldp.pipelines.publishing.storage import check_writable, storage_for, write_file
 
 NEXT_PLAN = "plan.json"
+_PUBLISHING_THREADS = 4  # one draws its page while the others wait for the disk or the bucket
 Result = TypeVar("Result", bound=Release | Plan)
 # Raises if a release that was made before cannot stand in for the one that is asked for.
 Vetting = Callable[[Release, str], None]
@@ -64,7 +66,10 @@ class Delivery:
     def deliver(self, candidates: Sequence[Candidate[Result]]) -> list[Result]:
         """What may be shown. The ledger pays for all the candidates or for none."""
         paid = candidates if self.ledger is None else self._pay(self.ledger, candidates)
-        shown = (self._publish(candidate.result, candidate.folder) for candidate in paid)
+        # The first goes alone, so that of two runs which race for an output one loses at once.
+        shown = [*map(self._publish, paid[:1])]
+        with ThreadPoolExecutor(_PUBLISHING_THREADS) as pool:
+            shown += pool.map(self._publish, paid[1:])
         return [result for result in shown if result is not None]
 
     def _pay(self, ledger: Ledger, candidates: Sequence[Candidate[Result]]) -> list[Candidate[Result]]:
@@ -87,7 +92,8 @@ class Delivery:
             self.vet(result, candidate.folder or candidate.key)
         return result
 
-    def _publish(self, result: Result, folder: str | None) -> Result | None:
+    def _publish(self, candidate: Candidate[Result]) -> Result | None:
+        result, folder = candidate.result, candidate.folder
         if folder is None:
             return result
         if not isinstance(result, Release):

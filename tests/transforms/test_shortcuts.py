@@ -7,12 +7,12 @@ import apache_beam as beam
 import pytest
 from apache_beam.internal import pickler
 from apache_beam.runners.worker import bundle_processor, statecache
-from apache_beam.transforms import core, userstate
+from apache_beam.transforms import core, trigger, userstate, window
 from apache_beam.typehints import decorators
 
 from userldp.transforms.beam_internals.shortcuts import shortcuts
 
-CHANGED = pickler, bundle_processor, statecache, core, userstate, decorators.IOTypeHints
+CHANGED = pickler, bundle_processor, statecache, core, trigger, userstate, decorators.IOTypeHints
 
 
 class Stateful(beam.DoFn):
@@ -46,6 +46,26 @@ def test_parameters_are_read_as_beam_reads_them():
     expected = list(map(core.get_function_args_defaults, functions))
     with shortcuts(batch=True):
         assert list(map(core.get_function_args_defaults, functions)) == expected
+
+
+@pytest.mark.parametrize(
+    ("windows", "merges"), [(window.FixedWindows(10), False), (window.Sessions(4), True)]
+)
+def test_windows_are_grouped_as_beam_groups_them(windows, merges):
+    def grouped():
+        values = [
+            window.WindowedValue(time, time, windows.assign(window.WindowFn.AssignContext(time)))
+            for time in map(window.Timestamp, (1, 25, 3, 11, 9))
+        ]
+        driver = trigger.create_trigger_driver(core.Windowing(windows), True)
+        return driver.is_merging, sorted(
+            driver.process_entire_key("key", values), key=lambda own: own.windows[0].end
+        )
+
+    _, expected = grouped()
+    with shortcuts(batch=True):
+        assert grouped() == (merges, expected)
+    assert len(expected) == 3
 
 
 def test_another_thread_is_left_alone(inspected):

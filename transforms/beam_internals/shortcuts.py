@@ -11,7 +11,7 @@ from typing import Any
 from apache_beam import coders
 from apache_beam.internal import pickler
 from apache_beam.runners.worker import bundle_processor, statecache
-from apache_beam.transforms import core, userstate
+from apache_beam.transforms import core, trigger, userstate
 from apache_beam.typehints import decorators
 
 from userldp.transforms.beam_internals.replacing import Function, replaced
@@ -41,6 +41,7 @@ def shortcuts(batch: bool) -> AbstractContextManager[None]:
             (decorators.IOTypeHints, "_make_origin", _answering([])),  # a traceback for each hint
             # Weighing a side input walks every module, and this runner holds them all in memory anyway.
             (statecache, "get_deep_size", _answering(1)),
+            (trigger, "create_trigger_driver", _without_needless_merging),
         ]
     return _made(changes)
 
@@ -91,6 +92,17 @@ def _without_weighing(factory: Any) -> Any:
             return dict.fromkeys(step.outputs, coders.SingletonCoder(None))
 
     return OurFactory
+
+
+def _without_needless_merging(create: Function) -> Function:
+    """Beam groups as if all windows could merge, and so searches a key's windows once for each of them."""
+
+    def created(windowing: Any, *arguments: Any, **keywords: Any) -> Any:
+        driver = create(windowing, *arguments, **keywords)
+        driver.is_merging = windowing.windowfn.is_merging()
+        return driver
+
+    return created
 
 
 def _answering(answer: object) -> Function:
