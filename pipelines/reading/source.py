@@ -44,15 +44,18 @@ class ReadLog(beam.PTransform):
 
 def _read(splits: list[Any], log: Log) -> Iterator[Any]:
     roles = {"count": IMPLIED_COUNT} | log.roles
-    for batch, figures in _one_ahead(part for split in splits for part in log.read(split)):
+    for batch, figures in _ahead(map(log.read, splits)):
         yield batch.rename_columns([roles[role] for role in batch.schema.names])
         yield beam.pvalue.TaggedOutput("figures", figures)
 
 
-def _one_ahead(parts: Iterator[Any]) -> Iterator[Any]:
-    """Another core parses the next batch while the steps after this one work on the last."""
-    with ThreadPoolExecutor(1) as pool:
-        coming = pool.submit(next, parts, None)
-        while (part := coming.result()) is not None:
-            coming = pool.submit(next, parts, None)
-            yield part
+def _ahead(readers: Iterator[Iterator[Any]]) -> Iterator[Any]:
+    """In order. Other cores parse the next batch, and the next split's first, while the last is worked on."""
+    with ThreadPoolExecutor(2) as pool:
+        begun = ((reader, pool.submit(next, reader, None)) for reader in readers)
+        following = next(begun, None)
+        while following is not None:
+            (reader, coming), following = following, next(begun, None)
+            while (part := coming.result()) is not None:
+                coming = pool.submit(next, reader, None)
+                yield part
