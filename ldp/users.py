@@ -86,9 +86,12 @@ class Users:
         return np.repeat(np.arange(len(self)), np.diff(self.offsets))
 
     def select(self, chosen: Mask) -> Users:
-        lengths = np.diff(self.offsets)
-        entries = np.repeat(chosen, lengths)
-        return Users(_offsets(lengths[chosen]), self.items[entries], self.counts[entries])
+        kept = np.flatnonzero(chosen)  # a mask would cost as much for a pilot's few users as for all
+        starts = self.offsets.take(kept)
+        lengths = self.offsets[1:].take(kept) - starts
+        offsets = _offsets(lengths)
+        entries = np.repeat(starts - offsets[:-1], lengths) + np.arange(offsets[-1])
+        return Users(offsets, self.items.take(entries), self.counts.take(entries))
 
     def without_zeros(self) -> Users:
         """Drops the entries of count 0. A user who has no others keeps one record of each, and so stays."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import Any
 
 import apache_beam as beam
@@ -12,7 +12,7 @@ from ldp.mechanisms.round import Round, Tally
 from ldp.parties.reports import unpack
 from userldp.transforms.batching.attach import DEFAULT_LANES, RoundSource, WithRound, is_stream
 from userldp.transforms.batching.checksums import Checksummed, checksum_of, content_of, with_checksum
-from userldp.transforms.batching.threads import ConcurrentFn
+from userldp.transforms.batching.threads import ConcurrentFn, TogetherFn
 
 _Total = Tally | Checksummed | None
 _MOST_WAITING_BYTES = 2**23
@@ -72,34 +72,17 @@ class _CountFn(ConcurrentFn):
         return [_count([reports], round)]
 
 
-class _CountTogetherFn(ConcurrentFn):
+class _CountTogetherFn(TogetherFn):
     """Joins a bundle's reports first. In a large domain a tally costs much the same however few they are."""
 
-    def start_bundle(self) -> None:
-        super().start_bundle()
-        self._waiting: dict[Any, tuple[Any, Round, list[Any]]] = {}
-        self._bytes = 0
+    enough = _MOST_WAITING_BYTES
 
-    def process(
-        self, element: Any, time: Any = beam.DoFn.TimestampParam, window: Any = beam.DoFn.WindowParam
-    ) -> Iterator[Any]:
-        (_, reports), round = element
-        self._waiting.setdefault(window, (time, round, []))[2].append(reports)
-        self._bytes += content_of(reports).nbytes
-        if self._bytes >= _MOST_WAITING_BYTES:
-            yield from self._count_waiting()
+    def size(self, element: tuple[tuple[int, Any], Round]) -> int:
+        (_, reports), _ = element
+        return int(content_of(reports).nbytes)
 
-    def finish_bundle(self) -> Iterator[Any]:
-        yield from self._count_waiting()
-        yield from super().finish_bundle()
-
-    def _count_waiting(self) -> Iterator[Any]:
-        waiting, self._waiting, self._bytes = self._waiting, {}, 0
-        for window, (time, round, parts) in waiting.items():
-            yield from self.submit((parts, round), time, window)
-
-    def work(self, element: tuple[list[Any], Round], window: Any) -> list[Tally | Checksummed]:
-        return [_count(*element)]
+    def work(self, element: list[tuple[tuple[int, Any], Round]], window: Any) -> list[Tally | Checksummed]:
+        return [_count([reports for (_, reports), _ in element], round=element[0][1])]
 
 
 def _count(parts: list[Any], round: Round) -> Any:

@@ -131,6 +131,14 @@ class Windows:
         instants = times.cast(pa.int64()).to_numpy()
         if times.type.unit != "ms":
             instants = instants * 1000 if times.type.unit == "s" else instants // _TICKS[times.type.unit]
+        if self._is_fixed and len(instants):
+            numbers = (instants - self.origin) // self.length
+            first = numbers.min()
+            if numbers.max() - first < len(numbers):  # close together, so they need no hashing
+                numbers -= first
+                occurs = np.bincount(numbers) > 0
+                starts = (np.flatnonzero(occurs) + first) * self.length + self.origin
+                return starts, numbers if occurs.all() else (np.cumsum(occurs) - 1).take(numbers)
         numbered = pa.array(self.starts(instants)).dictionary_encode()
         return numbered.dictionary.to_numpy(), numbered.indices.to_numpy()
 

@@ -10,6 +10,8 @@ import logging
 import os
 import signal
 import sys
+import threading
+import time
 from collections.abc import Sequence
 from contextvars import copy_context
 from typing import NoReturn
@@ -26,6 +28,7 @@ _BEAM_FLAGS = "Beam's own flags, such as --runner, may follow. With none, the jo
 FAILED, BAD_INPUT, OVER_BUDGET, INTERRUPTED, PIPE_CLOSED = 1, 2, 3, 130, 141
 # M_TRIM_THRESHOLD, M_MMAP_THRESHOLD and M_ARENA_MAX: only the main arena keeps more than 64 MB.
 _MALLOC_SETTINGS = {-1: 2**28, -3: 2**27, -8: 1}
+_TRIM_SECONDS = 4
 
 
 class Parser(argparse.ArgumentParser):
@@ -117,6 +120,14 @@ def _reuse_freed_memory() -> None:
     if sys.platform == "linux" and (tune := getattr(ctypes.CDLL(None), "mallopt", None)):
         for setting, value in _MALLOC_SETTINGS.items():
             tune(setting, value)
+        threading.Thread(target=_return_holes, daemon=True).start()
+
+
+def _return_holes() -> None:
+    """Before 2.38, glibc cannot put an aligned array of Arrow where the last was, so holes pile up."""
+    while trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        time.sleep(_TRIM_SECONDS)
+        trim(0)
 
 
 def _fail(message: str, status: int) -> int:

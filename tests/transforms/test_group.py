@@ -14,6 +14,7 @@ from userldp.transforms.batching import pieces
 from userldp.transforms.batching.gather_users import GatherUsers
 from userldp.transforms.group import EncodeRecords
 from userldp.transforms.records.ids import shard_of, split_and_pack_ids
+from userldp.transforms.windows import Windows
 
 DOMAIN = Domain(["a", "b", "c"])
 
@@ -132,6 +133,26 @@ def test_spilled_records_are_private_and_group_alike(tmp_path):
 
     assert histograms(collect(build)) == expected(users, codes)
     assert {path.stat().st_mode & 0o777 for path in tmp_path.iterdir()} == {0o600}
+
+
+def test_small_batches_are_joined_before_they_are_cut(tmp_path):
+    users, codes = list(range(50)) * 4, [row % 3 for row in range(200)]
+    table = pa.table({"user": users, "item": [DOMAIN.items[code] for code in codes]})
+
+    def build(pipeline):
+        keyed, _ = pipeline | beam.Create([table.to_batches(10)]) | beam.FlatMap(iter) | EncodeRecords(DOMAIN)
+        return keyed | GatherUsers(2, str(tmp_path))
+
+    assert histograms(collect(build)) == expected(users, codes)
+    assert len(list(tmp_path.iterdir())) == 3  # one of pieces, and one of each shard's users
+
+
+@pytest.mark.parametrize("hours", [[0, 1, 1, 0], [-2, 0, 0, -2, 1], [5, 10**6, 5], []])
+def test_each_time_is_numbered_with_its_own_window_and_no_window_is_empty(hours):
+    times = pa.array([3600 * hour + 7 for hour in hours], pa.timestamp("s"))
+    starts, numbers = Windows.parse("1h").of_times(times)
+    assert starts[numbers].tolist() == [3_600_000 * hour for hour in hours]
+    assert len(starts) == len(set(hours))
 
 
 def test_an_ids_shard_does_not_depend_on_its_neighbours():

@@ -13,10 +13,11 @@ import pyarrow as pa
 from ldp.arrays import Integers
 from ldp.errors import InputError
 from ldp.mechanisms.randomness import Random
+from userldp.transforms.batching.attach import is_stream
 from userldp.transforms.batching.counters import advance
 from userldp.transforms.batching.parcels import Parcel, wrap
 from userldp.transforms.batching.pieces import cut, merged, piled
-from userldp.transforms.batching.threads import ConcurrentFlatMapFn
+from userldp.transforms.batching.threads import ConcurrentFlatMapFn, TogetherFn
 from userldp.transforms.batching.user_batch import UserBatch
 from userldp.transforms.records.ids import shard_of
 from userldp.transforms.records.rows import BATCH_ROWS
@@ -55,14 +56,31 @@ class GatherUsers(beam.PTransform):
                 | "ByRange" >> beam.GroupByKey()
                 | "Rebatch" >> beam.FlatMap(_rebatch)
             )
-        cut_by_shard = ConcurrentFlatMapFn(_cut, shards, spill).within(keyed.pipeline)
+        cut_by_shard = ConcurrentFlatMapFn(_cut, shards, spill) if is_stream(keyed) else _CutFn(shards, spill)
         return (
             keyed
-            | "Cut" >> beam.ParDo(cut_by_shard).with_output_types(_KEYED_PARCEL)
+            | "Cut" >> beam.ParDo(cut_by_shard.within(keyed.pipeline)).with_output_types(_KEYED_PARCEL)
             | "ByShard" >> beam.GroupByKey()
             | "Count"
             >> beam.ParDo(ConcurrentFlatMapFn(self._each_shard or _count, spill).within(keyed.pipeline))
         )
+
+
+class _CutFn(TogetherFn):
+    """Joins small batches first, such as those of text files. Each would make a piece for every shard."""
+
+    enough = BATCH_ROWS * 3 // 4
+
+    def __init__(self, shards: int, spill: str | None) -> None:
+        super().__init__()
+        self._shards, self._spill = shards, spill
+
+    def size(self, element: pa.RecordBatch) -> int:
+        return len(element)
+
+    def work(self, element: list[pa.RecordBatch], window: Any) -> Iterator[tuple[int, Parcel]]:
+        for records in merged(element, BATCH_ROWS) if len(element) > 1 else element:
+            yield from _cut(records, self._shards, self._spill)
 
 
 def _parcels(pieces: dict[int, pa.RecordBatch], spill: str | None) -> list[tuple[int, Parcel]]:

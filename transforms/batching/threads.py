@@ -73,3 +73,34 @@ class ConcurrentFlatMapFn(ConcurrentFn):
 
     def work(self, element: Any, window: Any) -> Iterable[Any]:
         return self._function(element, *self._arguments)
+
+
+class TogetherFn(ConcurrentFn):
+    """Its `work` gets a list: a bundle's elements of one window, held until their sizes reach `enough`."""
+
+    enough: int
+
+    @abstractmethod
+    def size(self, element: Any) -> int: ...
+
+    def start_bundle(self) -> None:
+        super().start_bundle()
+        self._waiting: dict[Any, tuple[Any, list[Any]]] = {}
+        self._size = 0
+
+    def process(
+        self, element: Any, time: Any = beam.DoFn.TimestampParam, window: Any = beam.DoFn.WindowParam
+    ) -> Iterator[Any]:
+        self._waiting.setdefault(window, (time, []))[1].append(element)
+        self._size += self.size(element)
+        if self._size >= self.enough:
+            yield from self._submit_waiting()
+
+    def finish_bundle(self) -> Iterator[Any]:
+        yield from self._submit_waiting()
+        yield from super().finish_bundle()
+
+    def _submit_waiting(self) -> Iterator[Any]:
+        waiting, self._waiting, self._size = self._waiting, {}, 0
+        for window, (time, elements) in waiting.items():
+            yield from self.submit(elements, time, window)
